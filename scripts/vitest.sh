@@ -1,0 +1,8 @@
+#!/bin/sh
+# Runs vitest; as root, in a private mount namespace, so that no test's mount outlives the run.
+set -eu
+cd "$(dirname "$0")/.."
+if [ "$(id -u)" != 0 ]; then exec node_modules/.bin/vitest run "$@"; fi
+# shellcheck disable=SC2016 # The inner shell expands these.
+exec unshare --mount sh -c \
+  'PREFETCHD_TEST_MOUNT_NS=$(readlink /proc/self/ns/mnt) exec node_modules/.bin/vitest run "$@"' vitest "$@"

@@ -1,0 +1,39 @@
+import type { FileId } from '../model/predictor.js';
+import type { BytePath } from '../text/path.js';
+
+export interface PrefetchRequest {
+  readonly file: FileId;
+  readonly path: BytePath;
+  readonly directory: boolean;
+  /** The size last seen, or UNKNOWN. */
+  readonly sizeBytes: number;
+  /**
+   * Learned pages as pairs of first page and count, in the order in which they were needed. They hold
+   * only while the file has `sizeBytes`; see `pagesToRead`.
+   */
+  readonly ranges: readonly number[] | undefined;
+  /** A process that expects the file and whose mounts can reach it; 0 for none. */
+  readonly pid: number;
+  /** Lowest first. An estimate of when the file is needed, on the clock of the events. */
+  readonly dueMs: number;
+  readonly probability: number;
+}
+
+export type PrefetchResult =
+  /** `bytes` were absent and have arrived. A directory, or a lookup that had to wait, may report 0. */
+  | { kind: 'read'; bytes: number; startMs: number; endMs: number; device: string }
+  | { kind: 'resident' }
+  /** The path is gone, or is no longer a regular file or directory reached without a symlink. */
+  | { kind: 'missing' }
+  /** `reason` is a short fixed phrase, counted in `status`. */
+  | { kind: 'skipped'; reason: string };
+
+/** What the planner drives: the page cache in the daemon, a timed disk in the simulator. */
+export interface PrefetchSink {
+  /** Calls `done` exactly once, possibly at once, unless the request is cancelled. */
+  submit(request: PrefetchRequest, done: (result: PrefetchResult) => void): void;
+  /** True if the request had not started and never will; `done` is then not called. */
+  cancel(request: PrefetchRequest): boolean;
+  /** The measured rate at which the device that holds `path` delivers small files; undefined if unmeasured. */
+  filesPerSecond(path: BytePath): number | undefined;
+}
