@@ -1,0 +1,53 @@
+import { realpathSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import type { Argv } from 'yargs';
+import { DEFAULT_SOCKET } from '../control/api.js';
+import type { Client } from '../control/client.js';
+import { BadInput } from '../text/failure.js';
+import { type BytePath, pathFromText, pathToBuffer } from '../text/path.js';
+import { rawArgument } from './raw-arguments.js';
+
+export interface ClientOptions {
+  socket?: string;
+  json?: boolean;
+}
+
+export function clientOptions<T>(yargs: Argv<T>) {
+  return yargs
+    .option('socket', {
+      type: 'string',
+      requiresArg: true,
+      describe: "The daemon's control socket",
+      defaultDescription: `as configured, or ${DEFAULT_SOCKET}`,
+    })
+    .option('json', { type: 'boolean', describe: 'Print JSON' });
+}
+
+export async function connect({ socket }: ClientOptions): Promise<Client> {
+  const { Client } = await import('../control/client.js');
+  return new Client(socket ?? DEFAULT_SOCKET);
+}
+
+/**
+ * The name that the model uses for a path argument: absolute, with symlinks resolved as far as the path
+ * exists. `@VOLUME/path` names a container's file and is kept; write `./@name` for a file of that name.
+ */
+export function modelPath(argument: string): BytePath {
+  if (argument === '') throw new BadInput('A path cannot be empty.');
+  const path = rawArgument(argument) ?? pathFromText(argument);
+  return path.startsWith('@') ? path : resolveExisting(path);
+}
+
+function resolveExisting(path: BytePath): BytePath {
+  try {
+    return realpathSync.native(pathToBuffer(path), 'latin1');
+  } catch {
+    if (path === '.' || path === '/')
+      throw new BadInput('The working directory cannot be resolved. Give an absolute path.');
+    return join(resolveExisting(dirname(path)), basename(path));
+  }
+}
+
+export function printJson(value: unknown): void {
+  process.stdout.write(`${JSON.stringify(value, null, 2)}\n`);
+}

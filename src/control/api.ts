@@ -1,0 +1,163 @@
+// What crosses the control socket. Fields named `path` or `program` hold a BytePath inside the daemon;
+// the server turns them into text (`pathToText`), which is what clients see. Ratios run from 0 to 1.
+// Fields named `time` are milliseconds since the Unix epoch.
+import type { BytePath } from '../text/path.js';
+
+export const DEFAULT_SOCKET = '/run/prefetchd/control.sock';
+
+export type State = 'starting' | 'running' | 'paused' | 'degraded';
+
+/** Counts, keyed by a short fixed phrase. */
+export type Reasons = Record<string, number>;
+
+/** A prefetch is a file that was really read: files = used + late + wasted + pending. */
+export interface Totals {
+  files: number;
+  bytes: number;
+  /** Arrived before the open. */
+  used: number;
+  /** Opened while in flight. */
+  late: number;
+  /** Evicted, or not opened in time. */
+  wasted: number;
+  pending: number;
+  usedBytes: number;
+  wastedBytes: number;
+  /** An estimate of the waiting that programs were spared. */
+  savedMs: number;
+}
+
+export interface ProcessCost {
+  /** User and system time since the process started. */
+  cpuMs: number;
+  rssBytes: number;
+}
+
+export interface DeviceStatus {
+  device: string;
+  inFlightBytes: number;
+  /** The cap on `inFlightBytes` that is in force now. */
+  limitBytes: number;
+  queued: number;
+  /** Null until measured. */
+  filesPerSecond: number | null;
+  /** Why the device is left alone or held back at present. */
+  reason: string | null;
+}
+
+export interface Status {
+  state: State;
+  /** Why the state is not `running`. */
+  reason: string | null;
+  version: string;
+  pid: number;
+  uptimeMs: number;
+  predictor: string;
+  /** No uids and no cgroup: the whole machine. */
+  scope: { uids: readonly number[]; cgroup: string | null };
+  dryRun: boolean;
+  events: { seen: number; lost: number; skipped: Reasons };
+  model: { files: number; maxFiles: number; nodes: number; routes: number; bytes: number };
+  prefetch: Totals & {
+    /** Predicted files that were in the page cache already. */
+    resident: number;
+    /** Predictions withdrawn before their read began. */
+    cancelled: number;
+    /** From the end of a read to the open, for used files. Null until there is one. */
+    leadTimeMs: { median: number; p10: number; p90: number } | null;
+    skipped: Reasons;
+  };
+  cost: { daemon: ProcessCost; bpftrace: ProcessCost | null };
+  /** How much prefetched data may wait unopened in the page cache, and how much does. */
+  memory: { budgetBytes: number; pendingBytes: number };
+  /** The last one written or loaded; `error` is why the latest attempt failed. */
+  checkpoint: { time: number | null; bytes: number | null; error: string | null };
+  devices: DeviceStatus[];
+}
+
+export interface Prediction {
+  path: string;
+  probability: number;
+}
+
+export interface Explanation {
+  path: string;
+  known: boolean;
+  directory: boolean;
+  /** The size last seen; null if unknown. */
+  sizeBytes: number | null;
+  /** Files that lead to this one, each with the probability that this one comes next; likeliest first. */
+  predecessors: Prediction[];
+  /** Files that come next; likeliest first. */
+  successors: Prediction[];
+  /** Learned pages of PAGE_BYTES as pairs of first page and count; null if none were learned. */
+  ranges: readonly number[] | null;
+  /** What is in the page cache now, `ranges` as above; null if the file cannot be examined. */
+  residency: { pages: number; ranges: readonly number[] } | null;
+  /** Why it was last not prefetched, or why it is not learned (an exclusion). */
+  lastSkip: { reason: string; time: number | null } | null;
+}
+
+export interface Top {
+  programs: (Totals & { program: string })[];
+  devices: (Totals & { device: string })[];
+}
+
+export type Outcome = 'pending' | 'dry-run' | 'used' | 'late' | 'wasted';
+
+/** One when a prefetch is read (`pending`, or `dry-run`) and one more when its outcome is settled. */
+export interface LogRecord {
+  time: number;
+  outcome: Outcome;
+  path: string;
+  bytes: number;
+  probability: number;
+  /** The binary of the process that was expected to open it; empty if unknown. */
+  program: string;
+  device: string;
+  /** Only for `used`. */
+  leadTimeMs: number | null;
+}
+
+/** Stands in the log for records that a slow reader missed. */
+export interface LogGap {
+  dropped: number;
+}
+
+export interface PathMap {
+  from: BytePath;
+  to: BytePath;
+}
+
+export interface CheckpointResult {
+  bytes: number;
+  files: number;
+}
+
+export interface ImportResult {
+  /** Files in the imported model. */
+  imported: number;
+  /** Files in the daemon's model afterwards. */
+  files: number;
+}
+
+type Answer<T> = T | Promise<T>;
+
+/** The daemon as the server sees it. BadInput becomes HTTP 400 and any other Failure 500, with its message. */
+export interface Controls {
+  status(): Answer<Status>;
+  /** What follows these opens, soonest first; at most `limit`. */
+  predict(paths: BytePath[], limit: number): Answer<Prediction[]>;
+  explain(path: BytePath): Answer<Explanation>;
+  top(): Answer<Top>;
+  checkpoint(): Answer<CheckpointResult>;
+  /** Stops prefetching. Learning goes on. */
+  pause(): Answer<void>;
+  resume(): Answer<void>;
+  exportModel(under: BytePath | undefined): Answer<Uint8Array>;
+  importModel(bytes: Uint8Array, maps: PathMap[]): Answer<ImportResult>;
+  /** Removes `path` and all below it; gives the number of files removed. */
+  forget(path: BytePath): Answer<number>;
+  /** Graphviz DOT. */
+  graph(path: BytePath): Answer<string>;
+}
