@@ -1,0 +1,27 @@
+import { BadInput } from '../text/failure.js';
+import type { Format } from './format.js';
+import { isBlank } from './lines.js';
+import { isRootedPath, looksLikePath, pathListFormat } from './path-list.js';
+import { isRecordHeader, recordFormat } from './record.js';
+import { excerpt } from './summary.js';
+import { tableFormat } from './table.js';
+
+/** The first line that marks a format decides. A list of paths has no mark, so it comes last. */
+export function detectFormat(sample: string[], name: string): Format {
+  const lines = sample.filter((line) => !isBlank(line));
+  if (lines.length === 0) throw new BadInput(`${name} is empty. Make a trace with prefetchd record.`);
+  let inTitle = true;
+  for (const line of lines) {
+    if (isRecordHeader(line)) return recordFormat;
+    const table = inTitle && tableFormat(line);
+    if (table) return table;
+    inTitle &&= !isRootedPath(line);
+  }
+  const content = lines.filter((line) => !line.startsWith('#'));
+  if (content.filter(looksLikePath).length * 2 >= content.length) return pathListFormat;
+  throw new BadInput(
+    `${name} is not a trace in a known format; it starts: ${excerpt(lines[0])}\n` +
+      'Give a recording, the output of strace, opensnoop or fatrace, a table whose header names a ' +
+      '"path" column, or one path per line.',
+  );
+}

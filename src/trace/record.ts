@@ -1,0 +1,107 @@
+import { UNKNOWN, type StreamEvent } from '../streams/events.js';
+import { BadInput } from '../text/failure.js';
+import { printablePath } from '../text/path.js';
+import { unescapeBytes } from './escapes.js';
+import type { Format } from './format.js';
+
+const VERSION = 1;
+const VERSION_LINE = /^prefetchd-trace (\d{1,9})$/;
+
+export const RECORD_HEADER = `prefetchd-trace ${VERSION}\n`;
+
+const amount = (value: number) => (value === UNKNOWN ? '-' : value);
+
+function fieldsOf(event: StreamEvent): (string | number)[] {
+  switch (event.kind) {
+    case 'open':
+      return [event.pid, amount(event.sizeBytes), amount(event.cachedPages)];
+    case 'exec':
+      return [event.pid, amount(event.sizeBytes), amount(event.cachedPages), event.command, event.place];
+    case 'fork':
+      return [event.pid, event.child];
+    case 'exit':
+      return [event.pid];
+    case 'miss':
+      return [event.pid, event.firstPage, event.pages];
+    case 'evict':
+      return [];
+    case 'lost':
+      return [event.count];
+  }
+}
+
+/** One line of the format that docs/traces.md defines, to be written as UTF-8. */
+export function recordLine(event: StreamEvent): string {
+  const kind = event.kind === 'open' && event.directory ? 'dir' : event.kind;
+  const fields = [event.timeMs.toFixed(3), kind, ...fieldsOf(event)];
+  if ('path' in event) fields.push(printablePath(event.path));
+  return `${fields.join('\t')}\n`;
+}
+
+const OPEN_FIELDS = /^\d+\t(?:\d+|-)\t(?:\d+|-)\t[^\t]+$/;
+const FIELDS = new Map([
+  ['open', OPEN_FIELDS],
+  ['dir', OPEN_FIELDS],
+  ['exec', /^\d+\t(?:\d+|-)\t(?:\d+|-)\t\d+\t\d+\t[^\t]+$/],
+  ['fork', /^\d+\t\d+$/],
+  ['exit', /^\d+$/],
+  ['miss', /^\d+\t\d+\t\d+\t[^\t]+$/],
+  ['evict', /^[^\t]+$/],
+  ['lost', /^\d+$/],
+]);
+
+function parseLine(line: string): StreamEvent | undefined {
+  const start = /^(-?\d{1,16}(?:\.\d+)?)\t([a-z]+)\t/.exec(line);
+  if (!start) return undefined;
+  const [{ length }, time, kind] = start;
+  if (!FIELDS.get(kind)?.test(line.slice(length))) return undefined;
+  const fields = line.slice(length).split('\t');
+  const timeMs = Number(time);
+  const path = unescapeBytes(fields[fields.length - 1]);
+  if (kind === 'evict') return { kind, timeMs, path };
+  if (kind !== 'fork' && kind !== 'exit' && kind !== 'lost') fields.pop();
+  const numbers = fields.map((field) => (field === '-' ? UNKNOWN : Number(field)));
+  if (!numbers.every(Number.isSafeInteger)) return undefined;
+  const [pid, sizeBytes, cachedPages, command, place] = numbers;
+  switch (kind) {
+    case 'exec':
+      return { kind, timeMs, pid, path, sizeBytes, cachedPages, command, place };
+    case 'fork':
+      return { kind, timeMs, pid, child: numbers[1] };
+    case 'exit':
+      return { kind, timeMs, pid };
+    case 'miss':
+      return { kind, timeMs, pid, path, firstPage: numbers[1], pages: numbers[2] };
+    case 'lost':
+      return { kind, timeMs, count: numbers[0] };
+    default:
+      return { kind: 'open', timeMs, pid, path, sizeBytes, cachedPages, directory: kind === 'dir' };
+  }
+}
+
+export function isRecordHeader(line: string): boolean {
+  return VERSION_LINE.test(line);
+}
+
+export const recordFormat: Format = {
+  name: 'record',
+  endsEveryLine: true,
+  createParser: (emit) => ({
+    hasTimes: true,
+    hasPids: true,
+    parse(line) {
+      const event = parseLine(line);
+      if (event) {
+        emit(event);
+        return true;
+      }
+      const version = VERSION_LINE.exec(line)?.[1];
+      if (Number(version) > VERSION) {
+        throw new BadInput(
+          `it is in format ${version}, and this version reads ${VERSION}. Upgrade prefetchd.`,
+        );
+      }
+      return version !== undefined || line.startsWith('#');
+    },
+  }),
+};
