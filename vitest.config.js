@@ -1,4 +1,5 @@
 import { defineConfig } from 'vitest/config';
+import SkippedReporter from './scripts/skipped-reporter.js';
 
 export default defineConfig({
   test: {
@@ -7,5 +8,8 @@ export default defineConfig({
     testTimeout: 120_000,
     hookTimeout: 120_000,
     maxWorkers: 2,
+    // Under sudo the cache would leave root's files in the checkout.
+    cache: false,
+    reporters: ['default', new SkippedReporter()],
   },
 });

@@ -1,0 +1,15 @@
+#!/bin/sh
+# Compiles src/ into dist/, and leaves the stamp by which setup.sh knows that the build is current.
+set -eu
+cd "$(dirname "$0")/.."
+mkdir -p dist
+rm -f dist/.built
+# The stamp carries the time of the start, so that a file saved meanwhile counts as newer.
+touch dist/.building
+node_modules/.bin/tsc
+# tsc leaves behind the output of a source that is gone.
+find dist -name '*.js' | while IFS= read -r output; do
+  module=${output#dist/}
+  [ -e "src/${module%.js}.ts" ] || rm "$output"
+done
+mv dist/.building dist/.built
