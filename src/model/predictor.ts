@@ -28,6 +28,8 @@ export interface Context {
 export interface Predictor {
   readonly nodes: number;
   readonly bytes: number;
+  /** Whether the model also keeps each command's route, and asks this predictor only off it. */
+  readonly usesRoutes?: boolean;
   /** An empty context. */
   start(): Context;
   /** Removes every mention of each file with `gone[file] === 1`. Earlier contexts are not used again. */

@@ -1,8 +1,9 @@
+export { countPages } from '../model/ranges.js';
 import { PAGE_BYTES } from '../streams/events.js';
 import type { PrefetchRequest } from './requests.js';
 
-/** The kernel's first readahead takes a file this small in one request, so a part of it is no cheaper. */
-export const SMALL_FILE_BYTES = 16 * 1024;
+/** The kernel's default readahead window. A file this small is one request, and a part is little cheaper. */
+export const SMALL_FILE_BYTES = 128 * 1024;
 /** How much to read of a file whose useful pages are unknown: 64 ms of a 250 MB/s volume. */
 export const GUESS_BYTES = 16 * 1024 * 1024;
 
@@ -15,10 +16,4 @@ export function pagesToRead(
   if (sizeBytes > SMALL_FILE_BYTES && learned.ranges && learned.sizeBytes === sizeBytes)
     return learned.ranges;
   return [0, Math.ceil(Math.min(sizeBytes, GUESS_BYTES) / PAGE_BYTES)];
-}
-
-export function countPages(ranges: readonly number[]): number {
-  let pages = 0;
-  for (let i = 1; i < ranges.length; i += 2) pages += ranges[i];
-  return pages;
 }

@@ -1,0 +1,128 @@
+import { type FileId, NO_FILE, type Sections } from './predictor.js';
+import { blend, chanceAt, type Command, fileAt, MAX_ROUTE_STOPS, type Route, stopOf } from './route.js';
+import { bytesOf, check, readColumn } from './sections.js';
+
+export const BOOT: Command = { binary: NO_FILE, command: 0, place: 0 };
+
+const MAX_ROUTES = 4096;
+/** Of one command line in different working directories. */
+const MAX_PLACES = 8;
+const HEADER_WORDS = 5;
+const ROUTE_OVERHEAD_BYTES = 400;
+
+const keyOf = ({ binary, command }: Command): number => binary * 2 ** 32 + command;
+
+/** The routes of all commands, within a cap. Those run only once go first, then those run longest ago. */
+export class Routes {
+  count = 0;
+  private stops = 0;
+  /** Both the map and each list have the most recently run last. */
+  private readonly byCommand = new Map<number, Route[]>();
+
+  constructor(public maxStops: number) {}
+
+  get bytes(): number {
+    return 4 * this.stops + ROUTE_OVERHEAD_BYTES * this.count;
+  }
+
+  all(): Route[] {
+    return [...this.byCommand.values()].flat();
+  }
+
+  /** The command's own route, or else that of the same arguments in another directory. */
+  find(command: Command): Route | undefined {
+    return this.exact(command) ?? this.byCommand.get(keyOf(command))?.at(-1);
+  }
+
+  record(command: Command, run: ReadonlySet<FileId>): void {
+    const old = this.exact(command);
+    this.put({ ...command, runs: (old?.runs ?? 0) + 1, stops: blend(old?.stops, run) });
+  }
+
+  forget(gone: Uint8Array): void {
+    for (const route of this.all()) {
+      this.remove(route);
+      if (gone[route.binary] === 1) continue;
+      const stays = (stop: number) => gone[fileAt(stop)] !== 1;
+      this.put(route.stops.every(stays) ? route : { ...route, stops: route.stops.filter(stays) });
+    }
+  }
+
+  /** Another model's route counts as one more run of a command that both know. */
+  absorb(other: Routes, rename: Int32Array): void {
+    for (const route of other.all()) {
+      const binary = route.binary === NO_FILE ? NO_FILE : rename[route.binary];
+      if (binary === NO_FILE && route.binary !== NO_FILE) continue;
+      const chances = new Map<FileId, number>();
+      for (const stop of route.stops) chances.set(rename[fileAt(stop)], chanceAt(stop));
+      chances.delete(NO_FILE);
+      const old = this.exact({ ...route, binary });
+      const stops = old
+        ? blend(old.stops, new Set(chances.keys()))
+        : Uint32Array.from(chances, ([file, chance]) => stopOf(file, chance));
+      this.put({ ...route, binary, runs: route.runs + (old?.runs ?? 0), stops });
+    }
+  }
+
+  save(): Sections {
+    const words = new Uint32Array(HEADER_WORDS * this.count + this.stops);
+    let at = 0;
+    for (const { binary, command, place, runs, stops } of this.all()) {
+      words.set([binary, command, place, Math.min(runs, 2 ** 31), stops.length], at);
+      words.set(stops, at + HEADER_WORDS);
+      at += HEADER_WORDS + stops.length;
+    }
+    return new Map([['routes', bytesOf(words)]]);
+  }
+
+  load(sections: Sections, isFile: (file: FileId) => boolean): void {
+    const words = readColumn(sections, 'routes', Uint32Array);
+    for (let at = 0; at < words.length;) {
+      const [unsignedBinary, command, place, runs, length] = words.subarray(at, at + HEADER_WORDS);
+      at += HEADER_WORDS;
+      check(length <= MAX_ROUTE_STOPS && at + length <= words.length, 'a route is cut short or too long');
+      const binary = unsignedBinary | 0;
+      const stops = words.slice(at, (at += length));
+      const known = (binary === NO_FILE || isFile(binary)) && stops.every((stop) => isFile(fileAt(stop)));
+      check(known, 'a route names an unknown file');
+      this.put({ binary, command, place, runs, stops });
+    }
+  }
+
+  private exact(command: Command): Route | undefined {
+    return this.byCommand.get(keyOf(command))?.find(({ place }) => place === command.place);
+  }
+
+  private put(route: Route): void {
+    const old = this.exact(route);
+    if (old) this.remove(old);
+    if (route.stops.length === 0) return;
+    const places = this.byCommand.get(keyOf(route)) ?? [];
+    if (places.length === MAX_PLACES) this.remove(places[0]);
+    this.byCommand.delete(keyOf(route));
+    this.byCommand.set(keyOf(route), places);
+    places.push(route);
+    this.count++;
+    this.stops += route.stops.length;
+    if (this.count > MAX_ROUTES || this.stops > this.maxStops) this.shrink();
+  }
+
+  private remove(route: Route): void {
+    const places = this.byCommand.get(keyOf(route)) ?? [];
+    places.splice(places.indexOf(route), 1);
+    if (places.length === 0) this.byCommand.delete(keyOf(route));
+    this.count--;
+    this.stops -= route.stops.length;
+  }
+
+  /** The newest eighth of the routes run once is spared, or a full table could never learn another. */
+  private shrink(): void {
+    const routes = this.all().filter((route) => route.binary !== NO_FILE);
+    const once = routes.filter((route) => route.runs === 1);
+    const spared = once.splice(-Math.ceil(routes.length / 8));
+    for (const route of [...once, ...routes.filter((route) => route.runs !== 1), ...spared]) {
+      if (this.count <= MAX_ROUTES * 0.875 && this.stops <= this.maxStops * 0.875) break;
+      this.remove(route);
+    }
+  }
+}

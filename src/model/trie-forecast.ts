@@ -1,0 +1,110 @@
+import { type FileId, type Forecast, NO_FILE } from './predictor.js';
+import { NO_NODE, type PartitionedTrie, ROOT } from './trie.js';
+
+/** The next file only (PCM), as far as a partition goes (EPCM), or on into other partitions. */
+export type Reach = 'next' | 'partition' | 'jump';
+
+interface Candidate {
+  file: FileId;
+  probability: number;
+}
+
+/** Walks the likeliest path below a context for as long as the whole path passes the threshold. */
+export class TrieForecast implements Forecast {
+  probability = 1;
+  private pathProbability = 1;
+  private predicted = 0;
+  private root: FileId;
+  private version: number;
+  /** Likely siblings of the file last returned, least likely first. */
+  private readonly rivals: Candidate[] = [];
+
+  /** `history` becomes the forecast's own. `counted` says that the counts include this occurrence. */
+  constructor(
+    private readonly trie: PartitionedTrie,
+    private readonly options: { threshold: number; reach: Reach; overlap: number },
+    private history: FileId[],
+    order: number,
+    private node: number,
+    private counted: boolean,
+  ) {
+    this.root = history[history.length - order];
+    this.version = trie.version(this.root);
+  }
+
+  next(): FileId {
+    const rival = this.rivals.pop();
+    if (rival) {
+      this.probability = rival.probability;
+      return rival.file;
+    }
+    if (this.node === NO_NODE) return NO_FILE;
+    const { trie } = this;
+    const usable = trie.version(this.root) === this.version && trie.firstChild(this.root, this.node) !== ROOT;
+    return usable || this.changePartition() ? this.descend() : this.stop();
+  }
+
+  private stop(): FileId {
+    this.node = NO_NODE;
+    return NO_FILE;
+  }
+
+  /** Without jumping, only contexts that began with a real access are left to continue in. */
+  private changePartition(): boolean {
+    const { trie, history, options } = this;
+    const predicted = options.reach === 'jump' ? 0 : this.predicted;
+    for (let order = Math.min(history.length, predicted + options.overlap); order > predicted; order--) {
+      const root = history[history.length - order];
+      const node = trie.find(history, order);
+      if (node === NO_NODE || trie.firstChild(root, node) === ROOT) continue;
+      this.root = root;
+      this.node = node;
+      this.version = trie.version(root);
+      return true;
+    }
+    return false;
+  }
+
+  private descend(): FileId {
+    const { trie, root, node, options } = this;
+    let best = ROOT;
+    let bestCount = 0;
+    let secondCount = 0;
+    let followed = 0;
+    for (let at = trie.firstChild(root, node); at !== ROOT; at = trie.nextSibling(root, at)) {
+      const count = trie.count(root, at);
+      followed += count;
+      secondCount = Math.max(secondCount, Math.min(count, bestCount));
+      if (count > bestCount) {
+        best = at;
+        bestCount = count;
+      }
+    }
+    // In EPCM the occurrence that adds a node cannot add its child too. Over a chain of jumps that lag
+    // would pass for doubt at every step, so it is left out there.
+    const lag = options.reach === 'jump' && node !== ROOT ? 1 : 0;
+    const occurrences = Math.max(followed, trie.count(root, node) - lag - (this.counted ? 1 : 0));
+    const likelihood = (count: number) => (this.pathProbability * count) / occurrences;
+    if (likelihood(bestCount) < options.threshold) return this.stop();
+    if (secondCount > 0 && likelihood(secondCount) >= options.threshold) this.noteRivals(best, likelihood);
+
+    const file = trie.file(root, best);
+    this.probability = this.pathProbability = likelihood(bestCount);
+    this.counted = false;
+    this.predicted++;
+    this.node = options.reach === 'next' || secondCount === bestCount ? NO_NODE : best;
+    if (this.history.push(file) > 512 && options.reach === 'jump')
+      this.history = this.history.slice(-options.overlap);
+    return file;
+  }
+
+  private noteRivals(best: number, likelihood: (count: number) => number): void {
+    const { trie, root } = this;
+    for (let at = trie.firstChild(root, this.node); at !== ROOT; at = trie.nextSibling(root, at)) {
+      const probability = likelihood(trie.count(root, at));
+      if (at !== best && probability >= this.options.threshold)
+        this.rivals.push({ file: trie.file(root, at), probability });
+    }
+    this.rivals.sort((a, b) => a.probability - b.probability);
+  }
+}
