@@ -4,6 +4,7 @@ import type { Argv } from 'yargs';
 import { DEFAULT_SOCKET } from '../control/api.js';
 import type { Client } from '../control/client.js';
 import { BadInput } from '../text/failure.js';
+import { inertJson } from '../text/json.js';
 import { type BytePath, pathFromText, pathToBuffer } from '../text/path.js';
 import { rawArgument } from './raw-arguments.js';
 
@@ -49,5 +50,5 @@ function resolveExisting(path: BytePath): BytePath {
 }
 
 export function printJson(value: unknown): void {
-  process.stdout.write(`${JSON.stringify(value, null, 2)}\n`);
+  process.stdout.write(`${inertJson(JSON.stringify(value, null, 2))}\n`);
 }

@@ -3,9 +3,10 @@ import { createInterface } from 'node:readline';
 import { buffer } from 'node:stream/consumers';
 import { BadInput, codeOf, Failure, messageOf, NoDaemon } from '../text/failure.js';
 import { type BytePath, printable } from '../text/path.js';
+import { formatSize } from '../text/units.js';
 import type * as api from './api.js';
-import { checkSocketPath } from './socket-path.js';
-import { encodeQuery, type Query } from './wire.js';
+import { checkSocketPath, connectable } from './socket-path.js';
+import { encodeQuery, MAX_BODY_BYTES, type Query } from './wire.js';
 
 const ANSWER_TIMEOUT_MS = 30_000;
 /** Saving or merging a large model on slow storage is the longest that a healthy daemon stays silent. */
@@ -60,6 +61,12 @@ export class Client {
   }
 
   importModel(body: Uint8Array, maps: api.PathMap[] = []): Promise<api.ImportResult> {
+    if (body.length > MAX_BODY_BYTES)
+      return Promise.reject(
+        new BadInput(
+          `The model has ${formatSize(body.length)}; the daemon takes at most ${formatSize(MAX_BODY_BYTES)}. Export less of it.`,
+        ),
+      );
     const query = { from: maps.map((map) => map.from), to: maps.map((map) => map.to) };
     return this.json('model/import', { ...CHANGE, query, body });
   }
@@ -112,7 +119,7 @@ export class Client {
     const path = `/v1/${endpoint}${encodeQuery(query)}`;
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
       const sent = request(
-        { socketPath: this.socket, path, method, agent: false, timeout: timeoutMs },
+        { socketPath: connectable(this.socket), path, method, agent: false, timeout: timeoutMs },
         resolve,
       );
       sent.on('error', (error) => reject(this.explainFailure(error)));

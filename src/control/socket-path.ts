@@ -12,3 +12,8 @@ export function checkSocketPath(path: string): void {
       `The socket path ${printable(path)} has ${bytes} bytes, and Linux allows ${MAX_SOCKET_PATH_BYTES}. Choose a shorter one.`,
     );
 }
+
+/** Node takes a name such as `8080` for a TCP port. */
+export function connectable(path: string): string {
+  return Number.isNaN(Number(path)) ? path : `./${path}`;
+}

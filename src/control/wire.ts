@@ -1,4 +1,8 @@
+import { inertJson } from '../text/json.js';
 import { type BytePath, pathToText } from '../text/path.js';
+
+/** The largest model that may be sent for import. */
+export const MAX_BODY_BYTES = 256 * 1024 * 1024;
 
 export type Query = Record<string, BytePath | BytePath[] | number | undefined>;
 
@@ -31,5 +35,5 @@ export function decodeQuery(text: string): Map<string, BytePath[]> {
 export function jsonLine(value: unknown): string {
   const replacer = (key: string, field: unknown) =>
     typeof field === 'string' && (key === 'path' || key === 'program') ? pathToText(field) : field;
-  return `${JSON.stringify(value, replacer)}\n`;
+  return `${inertJson(JSON.stringify(value, replacer))}\n`;
 }

@@ -1,0 +1,117 @@
+import { createRequire } from 'node:module';
+import type * as Prometheus from 'prom-client';
+import type { Status } from './api.js';
+
+// The package's index also loads its push gateway, cluster support and OpenTelemetry, which stay resident.
+const require = createRequire(import.meta.url);
+const Registry = require('prom-client/lib/registry.js') as typeof Prometheus.Registry;
+const Counter = require('prom-client/lib/counter.js') as typeof Prometheus.Counter;
+const Gauge = require('prom-client/lib/gauge.js') as typeof Prometheus.Gauge;
+
+export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
+
+type Value = number | null | undefined;
+
+/** No metric names a file or a program, so the text may be shown to people who may not see the model. */
+export function renderMetrics(status: Status): Promise<string> {
+  const { events, model, prefetch, cost, memory, checkpoint, devices } = status;
+  const registry = new Registry();
+
+  /** A name that ends in `_total` is a counter. Unknown values are left out. */
+  function family(name: string, help: string, labelNames: string[], samples: [string[], Value][]): void {
+    const options = { name: `prefetchd_${name}`, help, labelNames, registers: [registry] };
+    const known = samples.filter((sample): sample is [string[], number] => typeof sample[1] === 'number');
+    if (known.length === 0) return;
+    const metric = name.endsWith('_total') ? new Counter(options) : new Gauge(options);
+    for (const [labels, value] of known) metric.labels(...labels).inc(value);
+  }
+  const single = (name: string, help: string, value: Value) => family(name, help, [], [[[], value]]);
+  const by = (label: string, name: string, help: string, values: Record<string, Value>) =>
+    family(
+      name,
+      help,
+      [label],
+      Object.entries(values).map(([key, value]) => [[key], value]),
+    );
+  const perDevice = (
+    name: string,
+    help: string,
+    field: 'inFlightBytes' | 'limitBytes' | 'queued' | 'filesPerSecond',
+  ) =>
+    family(
+      name,
+      help,
+      ['device'],
+      devices.map((device) => [[device.device], device[field]]),
+    );
+  const seconds = (ms: Value) => (typeof ms === 'number' ? ms / 1000 : undefined);
+
+  family(
+    'info',
+    'Version and predictor.',
+    ['version', 'predictor'],
+    [[[status.version, status.predictor], 1]],
+  );
+  by('state', 'state', '1 for the present state.', {
+    starting: 0,
+    running: 0,
+    paused: 0,
+    degraded: 0,
+    [status.state]: 1,
+  });
+  single('dry_run', '1 if nothing is really read.', Number(status.dryRun));
+  single('uptime_seconds', 'Time since the daemon started.', seconds(status.uptimeMs));
+  single('events_total', 'Events received from the probe.', events.seen);
+  single('events_lost_total', 'Events dropped because a buffer was full.', events.lost);
+  by('reason', 'events_skipped_total', 'Events left out.', events.skipped);
+  single('model_files', 'Files in the model.', model.files);
+  single('model_max_files', 'The cap on files in the model.', model.maxFiles);
+  single('model_nodes', 'Nodes in the predictor.', model.nodes);
+  single('model_routes', 'Commands whose order of files is known.', model.routes);
+  single('model_bytes', 'Memory that the model takes.', model.bytes);
+  single('prefetch_files_total', 'Files read ahead.', prefetch.files);
+  single('prefetch_bytes_total', 'Bytes read ahead.', prefetch.bytes);
+  by('outcome', 'prefetch_outcomes_total', 'Prefetches that are settled.', {
+    used: prefetch.used,
+    late: prefetch.late,
+    wasted: prefetch.wasted,
+  });
+  single('prefetch_pending_files', 'Prefetches that are not settled yet.', prefetch.pending);
+  single('prefetch_used_bytes_total', 'Bytes read ahead and used.', prefetch.usedBytes);
+  single('prefetch_wasted_bytes_total', 'Bytes read ahead in vain.', prefetch.wastedBytes);
+  single('prefetch_resident_total', 'Predicted files that were cached already.', prefetch.resident);
+  single('prefetch_cancelled_total', 'Predictions withdrawn before their read began.', prefetch.cancelled);
+  by('reason', 'prefetch_skipped_total', 'Predicted files left unread.', prefetch.skipped);
+  single(
+    'prefetch_saved_seconds_total',
+    'An estimate of the waiting that programs were spared.',
+    seconds(prefetch.savedMs),
+  );
+  by('percentile', 'prefetch_lead_time_seconds', 'Time from the end of a read to the open.', {
+    10: seconds(prefetch.leadTimeMs?.p10),
+    50: seconds(prefetch.leadTimeMs?.median),
+    90: seconds(prefetch.leadTimeMs?.p90),
+  });
+  by('process', 'cpu_seconds_total', 'User and system time.', {
+    daemon: seconds(cost.daemon.cpuMs),
+    bpftrace: seconds(cost.bpftrace?.cpuMs),
+  });
+  by('process', 'resident_memory_bytes', 'Resident memory.', {
+    daemon: cost.daemon.rssBytes,
+    bpftrace: cost.bpftrace?.rssBytes,
+  });
+  single('memory_budget_bytes', 'The cap on prefetched data that waits unopened.', memory.budgetBytes);
+  single('memory_pending_bytes', 'Prefetched data that waits unopened.', memory.pendingBytes);
+  single('checkpoint_timestamp_seconds', 'When the last checkpoint was written.', seconds(checkpoint.time));
+  single('checkpoint_bytes', 'The size of the last checkpoint.', checkpoint.bytes);
+  single(
+    'checkpoint_failed',
+    '1 if the latest attempt to write a checkpoint failed.',
+    Number(checkpoint.error !== null),
+  );
+  perDevice('device_in_flight_bytes', 'Bytes being read.', 'inFlightBytes');
+  perDevice('device_limit_bytes', 'The cap on bytes being read.', 'limitBytes');
+  perDevice('device_queued_files', 'Files that wait to be read.', 'queued');
+  perDevice('device_files_per_second', 'The measured rate for small files.', 'filesPerSecond');
+  return registry.metrics();
+}
