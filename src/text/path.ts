@@ -61,3 +61,9 @@ export function isUnder(path: BytePath, directory: BytePath): boolean {
     (path.length === directory.length || directory.endsWith('/') || path[directory.length] === '/')
   );
 }
+
+/** `path`, which lies under `from`, at the same place under `to`. Only the root ends in a slash. */
+export function movePath(path: BytePath, from: BytePath, to: BytePath): BytePath {
+  const rest = from === '/' && path !== '/' ? path : path.slice(from.length);
+  return to === '/' ? rest || '/' : to + rest;
+}
