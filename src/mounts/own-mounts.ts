@@ -1,7 +1,7 @@
 import { closeSync, openSync, readFileSync } from 'node:fs';
-import { hasPriorityEvent } from '../system/poll.js';
 import { type BytePath, isUnder } from '../text/path.js';
 import { type MountEntry, parseMountinfo } from './mountinfo.js';
+import { hasPriorityEvent } from './poll.js';
 import { Recent } from './recent.js';
 import { View } from './view.js';
 

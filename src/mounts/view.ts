@@ -48,7 +48,7 @@ export class View {
   mountAt(path: BytePath): MountEntry | undefined {
     let mount = this.root;
     let below = this.children.get(mount?.id ?? OUTSIDE);
-    for (let end = 1; below && end < path.length; ) {
+    for (let end = 1; below && end < path.length;) {
       end = path.indexOf('/', end + 1);
       if (end < 0) end = path.length;
       const prefix = path.slice(0, end);

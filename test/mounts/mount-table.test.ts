@@ -24,7 +24,9 @@ describeKernel('MountTable on real mounts', () => {
 
   /** Runs `script` in a new mount namespace and leaves a shell waiting there, which needs no file. */
   async function guest(script) {
-    const child = spawn('unshare', ['--mount', 'sh', '-ec', `${script}; echo ready; read -r _`], { cwd: top });
+    const child = spawn('unshare', ['--mount', 'sh', '-ec', `${script}; echo ready; read -r _`], {
+      cwd: top,
+    });
     guests.push(child);
     await Promise.race([once(child.stdout, 'data'), once(child, 'exit')]);
     expect(child.exitCode).toBeNull();
@@ -123,7 +125,7 @@ describeKernel('MountTable on real mounts', () => {
     expect(contentOf(name, second.pid)).toBe('private');
   });
 
-  test("containers of one image share names, and each is served from its own mount", async () => {
+  test('containers of one image share names, and each is served from its own mount', async () => {
     sh(overlay('c1', 'one'));
     const first = await guest(enter('c1'));
     const before = table.generation();

@@ -7,7 +7,8 @@ const SDA = 8 << 20;
 const SDB = SDA + 16;
 const ROOT = '20 1 8:0 / / rw shared:1 - ext4 /dev/sda rw';
 const viewOf = (...lines) => new View(parseMountinfo(lines.join('\n')));
-const overlay = (options, at = '/') => parseMountinfo(`9 1 0:50 / ${at} rw - overlay overlay rw,${options}`)[0];
+const overlay = (options, at = '/') =>
+  parseMountinfo(`9 1 0:50 / ${at} rw - overlay overlay rw,${options}`)[0];
 
 test('escapes are undone once, and optional fields and an empty source are accepted', () => {
   const [mount] = parseMountinfo(
