@@ -1,25 +1,23 @@
+import { maxNodes } from './count-trie.js';
+import { ExtendedComposite } from './extended-composite.js';
 import { HitRates } from './hit-rates.js';
 import { type FileId, NO_FILE } from './predictor.js';
 import { mostPopular } from './recent-popularity.js';
 import { type Prediction, type Recent, RecentPredictor } from './recent-predictor.js';
 import { SuccessorLists } from './successor-lists.js';
+import type { Parameters } from './spec.js';
 
-export const HEURISTICS = ['pre-predecessor', 'predecessor', 'stable', 'popular'] as const;
-export type Heuristic = (typeof HEURISTICS)[number];
+const HEURISTICS = ['pre-predecessor', 'predecessor', 'stable', 'popular'] as const;
+type Heuristic = (typeof HEURISTICS)[number];
 
-export const MAX_HISTORY = 32;
+const MAX_HISTORY = 32;
 
 export interface CompositeOptions {
-  /** The cost of a false prediction, in misses. */
-  readonly alpha: number;
+  /** The least probability at which a prediction pays. */
+  readonly threshold: number;
   /** Successors remembered for each file. */
   readonly history: number;
   readonly heuristics: readonly Heuristic[];
-}
-
-/** A prediction that is right with probability p gains p and costs alpha × (1 − p). */
-export function breakEven(alpha: number): number {
-  return alpha / (1 + alpha);
 }
 
 /** Each entry keeps the two files that came before its owner. */
@@ -64,7 +62,7 @@ export class Composite extends RecentPredictor {
         probability = this.stores.rates.rate(this.situation);
       }
     }
-    return file !== NO_FILE && probability >= breakEven(this.options.alpha) ? [{ file, probability }] : [];
+    return file !== NO_FILE && probability >= this.options.threshold ? [{ file, probability }] : [];
   }
 
   private consult(heuristic: Heuristic, recent: Recent): FileId {
@@ -89,4 +87,22 @@ export class Composite extends RecentPredictor {
     this.situation = HEURISTICS.indexOf(heuristic) * MAX_HISTORY + support - 1;
     return named;
   }
+}
+
+function canonicalHeuristics(text: string): string | undefined {
+  const names = text.split('+');
+  const known = HEURISTICS.filter((heuristic) => names.includes(heuristic));
+  return known.length === names.length ? known.join('+') : undefined;
+}
+
+export function composite(parameters: Parameters): Composite | ExtendedComposite {
+  const extended = parameters.boolean('extended', false);
+  const alpha = parameters.number('alpha', 0.5, 0, 1);
+  // A prediction that is right with probability p gains p and costs alpha × (1 − p).
+  const threshold = alpha / (1 + alpha);
+  const history = parameters.integer('history', extended ? MAX_HISTORY : 10, 1, MAX_HISTORY);
+  if (extended) return new ExtendedComposite({ threshold, history, nodes: maxNodes(parameters) });
+  const expected = `some of ${HEURISTICS.join(', ')}, joined by +`;
+  const heuristics = parameters.take('heuristics', HEURISTICS.join('+'), expected, canonicalHeuristics);
+  return new Composite({ threshold, history, heuristics: heuristics.split('+') as Heuristic[] });
 }

@@ -1,6 +1,8 @@
 import { type FileId, NO_FILE } from './predictor.js';
-import type { Prediction, Store } from './recent-predictor.js';
+import type { Prediction } from './recent-predictor.js';
+import type { Store } from './stored-predictor.js';
 import { MAX_COUNT } from './successor-lists.js';
+import type { Parameters } from './spec.js';
 
 /** The root is nobody's child, so its number also serves as "no node". */
 export const ROOT = 0;
@@ -14,6 +16,9 @@ const FIRST_LIKELY = 4;
 const NEXT_LIKELY = 5;
 const NODE_WORDS = 6;
 const SAVED_WORDS = 3;
+
+/** Its inverse bounds the children that a node lists, and so the work for each open. */
+export const MIN_SHARE = 0.001;
 
 const FIRST_ROOM = 256;
 
@@ -175,4 +180,9 @@ export class CountTrie implements Store {
         here[node] = this.count(here[parent], file, times);
     }
   }
+}
+
+/** The minimum leaves room for all that one open can add. */
+export function maxNodes(parameters: Parameters): number {
+  return parameters.integer('nodes', 500_000, 200, 50_000_000);
 }

@@ -1,6 +1,7 @@
-import { CountTrie, ROOT } from './count-trie.js';
+import { CountTrie, maxNodes, MIN_SHARE, ROOT } from './count-trie.js';
 import type { FileId } from './predictor.js';
 import { type Prediction, type Recent, RecentPredictor } from './recent-predictor.js';
+import type { Parameters } from './spec.js';
 
 export interface FmocOptions {
   /** The longest context. Order 0 predicts nothing. */
@@ -52,4 +53,12 @@ export class Fmoc extends RecentPredictor {
     for (let i = order - 1; i >= 0; i--) if ((node = trie.child(node, recent[i])) === ROOT) return [];
     return trie.likelyChildren(node);
   }
+}
+
+export function fmoc(parameters: Parameters): Fmoc {
+  return new Fmoc({
+    order: parameters.integer('order', 2, 0, 16),
+    threshold: parameters.number('threshold', 0.1, MIN_SHARE, 1),
+    nodes: maxNodes(parameters),
+  });
 }

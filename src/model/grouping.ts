@@ -1,6 +1,7 @@
 import { type FileId, NO_FILE } from './predictor.js';
 import { type Prediction, type Recent, RecentPredictor } from './recent-predictor.js';
 import { MAX_COUNT, SuccessorLists } from './successor-lists.js';
+import type { Parameters } from './spec.js';
 
 export interface GroupingOptions {
   /** The size of a group, the opened file included. */
@@ -68,4 +69,12 @@ export class Grouping extends RecentPredictor {
     if (file !== NO_FILE) group.push({ file, probability: (member.probability * count) / total });
     return file !== NO_FILE;
   }
+}
+
+export function grouping(parameters: Parameters): Grouping {
+  return new Grouping({
+    g: parameters.integer('g', 5, 1, 64),
+    successors: parameters.integer('successors', 4, 1, 32),
+    keep: parameters.choice('keep', 'recency', ['recency', 'frequency']),
+  });
 }

@@ -1,4 +1,4 @@
-import type { Store } from './recent-predictor.js';
+import type { Store } from './stored-predictor.js';
 
 /** Tallies are halved here, so that a rate follows a changing workload. */
 const MAX_TRIALS = 1024;

@@ -20,3 +20,7 @@ export class LastSuccessor extends RecentPredictor {
     return file === NO_FILE ? [] : [{ file, probability: 1 }];
   }
 }
+
+export function lastSuccessor(): LastSuccessor {
+  return new LastSuccessor();
+}

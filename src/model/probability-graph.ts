@@ -1,6 +1,7 @@
-import { CountTrie, ROOT } from './count-trie.js';
+import { CountTrie, maxNodes, MIN_SHARE, ROOT } from './count-trie.js';
 import type { FileId } from './predictor.js';
 import { type Prediction, type Recent, RecentPredictor } from './recent-predictor.js';
+import type { Parameters } from './spec.js';
 
 export interface GraphOptions {
   /** An open is related to this many opens after it. */
@@ -31,4 +32,12 @@ export class ProbabilityGraph extends RecentPredictor {
     const node = arcs.child(ROOT, recent[0]);
     return arcs.likelyChildren(node).filter(({ probability }) => probability > this.options.chance);
   }
+}
+
+export function graph(parameters: Parameters): ProbabilityGraph {
+  return new ProbabilityGraph({
+    lookahead: parameters.integer('lookahead', 1, 1, 64),
+    chance: parameters.number('chance', 0.65, MIN_SHARE, 1),
+    nodes: maxNodes(parameters),
+  });
 }

@@ -1,6 +1,7 @@
 import { type FileId, NO_FILE } from './predictor.js';
 import { type Prediction, type Recent, RecentPredictor } from './recent-predictor.js';
 import { SuccessorLists } from './successor-lists.js';
+import type { Parameters } from './spec.js';
 
 export interface RecentPopularityOptions {
   /** Successors remembered for each file. */
@@ -54,4 +55,11 @@ export function mostPopular(lists: SuccessorLists, file: FileId): FileId {
     }
   }
   return popular;
+}
+
+/** The defaults are the paper's best, 7, 5 and 3; a j or l that is left out keeps that proportion. */
+export function recentPopularity(parameters: Parameters): RecentPopularity {
+  const k = parameters.integer('k', 7, 1, 32);
+  const j = parameters.integer('j', Math.round((k * 5) / 7), 1, k);
+  return new RecentPopularity({ k, j, l: parameters.integer('l', Math.round((j * 3) / 5), 1, j) });
 }

@@ -1,12 +1,5 @@
-import { BadInput } from '../text/failure.js';
-import {
-  type Context,
-  type FileId,
-  type Forecast,
-  NO_FILE,
-  type Predictor,
-  type Sections,
-} from './predictor.js';
+import { type Context, type FileId, type Forecast, NO_FILE } from './predictor.js';
+import { StoredPredictor } from './stored-predictor.js';
 
 export interface Prediction {
   readonly file: FileId;
@@ -18,66 +11,20 @@ export interface Prediction {
 /** The files that a stream opened last, the latest first. */
 export type Recent = readonly FileId[];
 
-/** Where a predictor keeps what it has learned. The methods mean what `Predictor`'s do. */
-export interface Store {
-  readonly nodes: number;
-  readonly bytes: number;
-  forget(gone: Uint8Array): void;
-  absorb(other: this, rename: Int32Array): void;
-  save(): Int32Array;
-  /** False if the words are not what `save` could have made from `files` files. */
-  load(words: Int32Array, files: number): boolean;
-}
-
-const WORD_BYTES = Int32Array.BYTES_PER_ELEMENT;
-
 /** A predictor whose context is no more than a stream's last few files. */
-export abstract class RecentPredictor implements Predictor {
-  /** By the name of the section that holds each. */
-  protected abstract readonly stores: Readonly<Record<string, Store>>;
-
+export abstract class RecentPredictor extends StoredPredictor {
   /** `memory` is how many files a context keeps. */
-  constructor(readonly memory: number) {}
+  constructor(readonly memory: number) {
+    super();
+  }
 
   /** `recent` may be empty. */
   abstract learn(recent: Recent, file: FileId): void;
   /** Likeliest first. `recent` is never empty. */
   abstract predict(recent: Recent): readonly Prediction[];
 
-  get nodes(): number {
-    return Object.values(this.stores).reduce((sum, store) => sum + store.nodes, 0);
-  }
-
-  get bytes(): number {
-    return Object.values(this.stores).reduce((sum, store) => sum + store.bytes, 0);
-  }
-
   start(): Context {
     return new RecentContext(this, []);
-  }
-
-  forget(gone: Uint8Array): void {
-    for (const store of Object.values(this.stores)) store.forget(gone);
-  }
-
-  absorb(other: this, rename: Int32Array): void {
-    for (const [name, store] of Object.entries(this.stores)) store.absorb(other.stores[name], rename);
-  }
-
-  save(): Sections {
-    return new Map(
-      Object.entries(this.stores).map(([name, store]) => [name, new Uint8Array(store.save().buffer)]),
-    );
-  }
-
-  load(sections: Sections, files: number): void {
-    for (const [name, store] of Object.entries(this.stores)) {
-      const bytes = sections.get(name);
-      if (!bytes) throw new BadInput(`The model has no section "${name}".`);
-      // The copy aligns the words.
-      if (bytes.length % WORD_BYTES !== 0 || !store.load(new Int32Array(new Uint8Array(bytes).buffer), files))
-        throw new BadInput(`The model's section "${name}" is damaged.`);
-    }
   }
 }
 

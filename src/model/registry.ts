@@ -1,14 +1,30 @@
 import { BadInput } from '../text/failure.js';
 import { printable } from '../text/path.js';
+import { composite } from './composite.js';
 import { epcm, pcm } from './context-model.js';
+import { fmoc } from './fmoc.js';
+import { grouping } from './grouping.js';
+import { lastSuccessor } from './last-successor.js';
 import { none } from './none.js';
 import type { Predictor } from './predictor.js';
+import { graph } from './probability-graph.js';
+import { recentPopularity } from './recent-popularity.js';
 import { Parameters, parseSpec } from './spec.js';
+import { stableSuccessor } from './stable-successor.js';
+import { twoExpert } from './two-expert.js';
 
 const PREDICTORS = new Map<string, (parameters: Parameters) => Predictor>([
   ['none', none],
+  ['last-successor', lastSuccessor],
+  ['stable-successor', stableSuccessor],
+  ['recent-popularity', recentPopularity],
+  ['composite', composite],
+  ['two-expert', (parameters) => twoExpert(parameters, build)],
+  ['graph', graph],
+  ['fmoc', fmoc],
   ['pcm', pcm],
   ['epcm', epcm],
+  ['grouping', grouping],
 ]);
 
 export const PREDICTOR_NAMES = [...PREDICTORS.keys()];

@@ -1,6 +1,7 @@
 import { type FileId, NO_FILE } from './predictor.js';
 import { type Prediction, type Recent, RecentPredictor } from './recent-predictor.js';
 import { MAX_COUNT, SuccessorLists } from './successor-lists.js';
+import type { Parameters } from './spec.js';
 
 export interface StableSuccessorOptions {
   /** A successor becomes stable by following this many times in a row. */
@@ -45,4 +46,11 @@ export class StableSuccessor extends RecentPredictor {
     const { last } = this.stores;
     return last.successor(file) === successor ? last.get(file, 0, RUN) : 0;
   }
+}
+
+export function stableSuccessor(parameters: Parameters): StableSuccessor {
+  return new StableSuccessor({
+    s: parameters.integer('s', 2, 1, 1000),
+    guess: parameters.boolean('guess', true),
+  });
 }

@@ -1,5 +1,6 @@
 import { type FileId, NO_FILE } from './predictor.js';
-import type { Store } from './recent-predictor.js';
+import { withRoomFor } from './sections.js';
+import type { Store } from './stored-predictor.js';
 
 /** What an entry holds beside its successor: another file (or NO_FILE), or a count of at least 1. */
 export type Column = 'file' | 'count';
@@ -144,7 +145,7 @@ export class SuccessorLists implements Store {
   }
 
   private get rows(): number {
-    return this.words.length / this.rowWords;
+    return Math.floor(this.words.length / this.rowWords);
   }
 
   private entry(file: FileId, rank: number): number {
@@ -159,11 +160,7 @@ export class SuccessorLists implements Store {
   }
 
   private reserve(file: FileId): number {
-    if (file >= this.rows) {
-      const grown = new Int32Array(Math.ceil((file + 64) * 1.25) * this.rowWords);
-      grown.set(this.words);
-      this.words = grown;
-    }
+    this.words = withRoomFor(this.words, (file + 1) * this.rowWords);
     return file * this.rowWords;
   }
 }

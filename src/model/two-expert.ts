@@ -1,4 +1,3 @@
-import { BadInput } from '../text/failure.js';
 import {
   type Context,
   type FileId,
@@ -8,6 +7,7 @@ import {
   type Sections,
 } from './predictor.js';
 import { ListForecast } from './recent-predictor.js';
+import { type Parameters, parseSpec } from './spec.js';
 
 /** Put before the names of each expert's sections. */
 const PREFIXES = ['a.', 'b.'];
@@ -33,10 +33,6 @@ export class TwoExpert implements Predictor {
   }
 
   absorb(other: this, rename: Int32Array): void {
-    if (this.experts.some((expert, i) => expert.constructor !== other.experts[i].constructor))
-      throw new BadInput(
-        'The two models have different experts. Run with the predictor that made the other.',
-      );
     this.experts.forEach((expert, i) => expert.absorb(other.experts[i], rename));
   }
 
@@ -90,4 +86,20 @@ class Agreement implements Context {
   fork(): Context {
     return new Agreement(this.a.fork(), this.b.fork());
   }
+}
+
+type Build = (spec: string) => { predictor: Predictor; canonical: string };
+
+/** The default experts are the pair with the paper's lowest effective miss ratio at α = 0.5. */
+export function twoExpert(parameters: Parameters, build: Build): TwoExpert {
+  const expert = (key: string, fallback: string) => {
+    const spec = parameters.take(key, fallback, 'another predictor', (text) =>
+      parseSpec(text).name === 'two-expert' ? undefined : build(text).canonical,
+    );
+    return build(spec).predictor;
+  };
+  return new TwoExpert([
+    expert('a', 'composite:alpha=0,history=8'),
+    expert('b', 'composite:alpha=1,history=8'),
+  ]);
 }
