@@ -1,0 +1,173 @@
+import type { Model } from '../model/model.js';
+import type { FileId } from '../model/predictor.js';
+import { countPages } from '../model/ranges.js';
+import { PAGE_BYTES } from '../streams/events.js';
+import type { BytePath } from '../text/path.js';
+import type { Outcomes } from './outcomes.js';
+import { pagesToRead } from './pages.js';
+import type { PrefetchRequest, PrefetchResult, PrefetchSink } from './requests.js';
+import type { Warmth } from './warmth.js';
+
+/** On whose behalf a file is wanted, and when. */
+export interface Requester {
+  readonly pid: number;
+  readonly program: BytePath;
+  readonly lastMs: number;
+}
+
+/** A request that the sink has not answered yet. Windows that want the same file share one. */
+export interface Ticket {
+  request: PrefetchRequest;
+  readonly program: BytePath;
+  readonly bytes: number;
+  holders: number;
+  /** When a process opened the file, if that came first. */
+  openedMs: number | undefined;
+}
+
+const MAX_TICKETS = 16_384;
+const MAX_REMEMBERED_SKIPS = 4096;
+const MAX_REASONS = 64;
+/** A request is queued anew only to be needed this much sooner. */
+const WORTH_REQUEUEING_MS = 50;
+
+/** Turns the windows' wishes into requests: one a file, none for a warm file, withdrawn when unwanted. */
+export class Dispatcher {
+  paused = false;
+  resident = 0;
+  cancelled = 0;
+  readonly skipped: Record<string, number> = {};
+  /** Oldest first. */
+  readonly lastSkips = new Map<FileId, { reason: string; timeMs: number }>();
+  /** How often each file was found missing since it was last seen. */
+  readonly absences = new Map<FileId, number>();
+  /** The time of the latest event. Answers come between events and carry no time of their own. */
+  nowMs = 0;
+  private readonly tickets = new Map<FileId, Ticket>();
+
+  constructor(
+    private readonly model: Model,
+    readonly sink: PrefetchSink,
+    private readonly warmth: Warmth,
+    private readonly outcomes: Outcomes,
+  ) {}
+
+  /** The caller holds the ticket, if there is one, and may release it. */
+  want(file: FileId, requester: Requester, inMs: number, probability: number): Ticket | undefined {
+    if (this.paused || this.warmth.trusts(file, requester.lastMs)) return undefined;
+    const dueMs = requester.lastMs + inMs;
+    const shared = this.tickets.get(file);
+    if (shared) {
+      shared.holders++;
+      if (dueMs < shared.request.dueMs - WORTH_REQUEUEING_MS && this.sink.cancel(shared.request))
+        this.submit(shared, this.model.requestFor(file, requester.pid, dueMs, probability));
+      return shared;
+    }
+    if (this.tickets.size >= MAX_TICKETS) {
+      this.skip(file, 'queue full');
+      return undefined;
+    }
+    const request = this.model.requestFor(file, requester.pid, dueMs, probability);
+    const bytes = PAGE_BYTES * countPages(pagesToRead(request, request.sizeBytes));
+    const ticket: Ticket = { request, program: requester.program, bytes, holders: 1, openedMs: undefined };
+    this.tickets.set(file, ticket);
+    this.submit(ticket, request);
+    return ticket;
+  }
+
+  release(ticket: Ticket): void {
+    if (--ticket.holders === 0 && this.withdraw(ticket)) this.cancelled++;
+  }
+
+  /** A process has opened the file. True if a read of it is under way. */
+  opened(file: FileId, openMs: number): boolean {
+    if (this.absences.size > 0) this.absences.delete(file);
+    this.outcomes.opened(file, openMs);
+    const ticket = this.tickets.get(file);
+    if (!ticket) return false;
+    if (ticket.openedMs === undefined && this.withdraw(ticket)) {
+      this.skip(file, 'opened first');
+      return false;
+    }
+    ticket.openedMs ??= openMs;
+    return true;
+  }
+
+  /** Reads the learned pages of a file that is open already; the process will ask for them one by one. */
+  wantOpened(file: FileId, requester: Requester): void {
+    const ticket = this.want(file, requester, 0, 1);
+    if (!ticket) return;
+    ticket.openedMs = requester.lastMs;
+    this.outcomes.opened(file, requester.lastMs);
+  }
+
+  withdrawAll(): void {
+    for (const ticket of this.tickets.values()) if (this.withdraw(ticket)) this.cancelled++;
+  }
+
+  forget(gone: Uint8Array): void {
+    for (const [file, ticket] of this.tickets)
+      if (gone[file] === 1 && !this.withdraw(ticket)) this.tickets.delete(file);
+    for (const notes of [this.lastSkips, this.absences])
+      for (const file of notes.keys()) if (gone[file] === 1) notes.delete(file);
+  }
+
+  private withdraw(ticket: Ticket): boolean {
+    const { request } = ticket;
+    return (
+      this.tickets.get(request.file) === ticket &&
+      this.sink.cancel(request) &&
+      this.tickets.delete(request.file)
+    );
+  }
+
+  private submit(ticket: Ticket, request: PrefetchRequest): void {
+    ticket.request = request;
+    this.sink.submit(request, (result) => this.answered(ticket, result));
+  }
+
+  private answered(ticket: Ticket, result: PrefetchResult): void {
+    const { file, path, probability } = ticket.request;
+    // The file was forgotten meanwhile, and its id may be another's by now.
+    if (this.tickets.get(file) !== ticket) return;
+    this.tickets.delete(file);
+    switch (result.kind) {
+      case 'skipped':
+        return this.skip(file, result.reason);
+      case 'missing':
+        this.warmth.absent(file, this.nowMs);
+        this.absences.set(file, (this.absences.get(file) ?? 0) + 1);
+        return this.skip(file, 'missing');
+      case 'resident':
+        this.resident++;
+        return this.warmth.verified(file, this.nowMs);
+      case 'read': {
+        const { bytes, device, startMs, endMs } = result;
+        this.warmth.verified(file, this.nowMs);
+        if (bytes === 0 && this.outcomes.isPending(file)) return;
+        this.outcomes.arrived({
+          file,
+          path,
+          program: ticket.program,
+          device,
+          bytes,
+          probability,
+          startMs,
+          endMs,
+        });
+        if (ticket.openedMs !== undefined) this.outcomes.opened(file, ticket.openedMs);
+      }
+    }
+  }
+
+  private skip(file: FileId, reason: string): void {
+    if (reason in this.skipped) this.skipped[reason]++;
+    else if (Object.keys(this.skipped).length < MAX_REASONS) this.skipped[reason] = 1;
+    if (this.lastSkips.size >= MAX_REMEMBERED_SKIPS) {
+      let excess = MAX_REMEMBERED_SKIPS / 4;
+      for (const old of this.lastSkips.keys()) if (excess-- > 0) this.lastSkips.delete(old);
+    }
+    this.lastSkips.delete(file);
+    this.lastSkips.set(file, { reason, timeMs: this.nowMs });
+  }
+}
