@@ -43,6 +43,11 @@ export class Grouping extends RecentPredictor {
     lists.set(owner, rank, COUNT, count);
   }
 
+  /** It may be the last file itself, which its group does not list again. */
+  override best(recent: Recent): FileId {
+    return this.stores.successors.successor(recent[0]);
+  }
+
   /** The other members of the last file's group. */
   predict(recent: Recent): Prediction[] {
     const { g } = this.options;

@@ -23,6 +23,10 @@ export abstract class RecentPredictor extends StoredPredictor {
   /** Likeliest first. `recent` is never empty. */
   abstract predict(recent: Recent): readonly Prediction[];
 
+  best(recent: Recent): FileId {
+    return this.predict(recent)[0]?.file ?? NO_FILE;
+  }
+
   start(): Context {
     return new RecentContext(this, []);
   }
@@ -46,7 +50,7 @@ class RecentContext implements Context {
   }
 
   best(): FileId {
-    return this.predictions()[0]?.file ?? NO_FILE;
+    return this.recent.length > 0 ? this.predictor.best(this.recent) : NO_FILE;
   }
 
   guessing(): boolean {
