@@ -1,6 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { codeOf, Failure } from '../text/failure.js';
+import type { Tools } from './bpftrace.js';
 
 const OLDEST_BPFTRACE_MINOR = 17;
 const BTF = '/sys/kernel/btf/vmlinux';
@@ -61,7 +62,7 @@ function checkLockdown(): string {
 }
 
 /** The directory of tracefs, which is mounted first if need be. */
-export function ensureTracefs(): string {
+function ensureTracefs(): string {
   const mounted = TRACEFS_PLACES.find((place) => existsSync(`${place}/events`));
   if (mounted) return mounted;
   const { status, stderr, error } = spawnSync(
@@ -84,7 +85,23 @@ export const REQUIREMENTS: readonly Requirement[] = [
   { name: 'tracefs', check: ensureTracefs },
 ];
 
-/** Throws a Failure that names the first thing missing, and its fix. Mounts tracefs if need be. */
-export function checkPlatform(): void {
-  for (const { check } of REQUIREMENTS) check();
+export interface Platform extends Tools {
+  tracefs: string;
+}
+
+let checked: Platform | undefined;
+
+/**
+ * Throws a Failure that names the first thing missing, and its fix. Mounts tracefs if need be.
+ * The rest is checked only until it has passed, since running bpftrace holds up the event loop.
+ */
+export function checkPlatform(): Platform {
+  if (checked) return { ...checked, tracefs: ensureTracefs() };
+  const found = Object.fromEntries(REQUIREMENTS.map(({ name, check }) => [name, check()]));
+  const [major, minor] = found.bpftrace.match(/\d+/g)!.map(Number);
+  return (checked = {
+    tracefs: found.tracefs,
+    bpftraceMinor: major > 0 ? Infinity : minor,
+    canTie: spawnSync('setpriv', ['--pdeathsig', 'KILL', 'true']).status === 0,
+  });
 }

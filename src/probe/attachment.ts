@@ -1,0 +1,178 @@
+import type { StreamEvent } from '../streams/events.js';
+import { machinePageBytes } from '../system/page-cache.js';
+import { printablePath } from '../text/path.js';
+import type { WireRecord } from './decoder.js';
+import { NameTable } from './names.js';
+import type { ProbeOptions, ProbeStats } from './options.js';
+import type { Platform } from './platform.js';
+import { Pump } from './pump.js';
+import { REQUEST, Requests } from './requests.js';
+import { buildScript } from './script.js';
+import { Translator } from './translator.js';
+
+/** Under emulation, compiling the script can take a minute. */
+const ATTACH_TIMEOUT_MS = 300_000;
+/** Longer than the script's heartbeat. Checks are counted so that a pause of our own is not held against it. */
+const SILENCE_CHECK_MS = 3000;
+const MAX_SILENT_CHECKS = 3;
+/** After a sign of a cold cache, events are passed on one by one for this long. */
+const URGENT_MS = 250;
+/** A gap this long ends a burst of events. */
+const QUIET_MS = 50;
+/** Warm events wait for at most this share of their burst's age, so a cold start is still seen at once. */
+const PATIENCE_SHARE = 0.25;
+const MAX_PATIENCE_MS = 20;
+const HARMLESS_MESSAGE = /RLIMIT_MEMLOCK|^Attach(ing|ed) \d+ probes|^\s|WARNING|HINT/;
+
+function isCold(event: StreamEvent): boolean {
+  if (event.kind === 'miss') return true;
+  return (event.kind === 'open' || event.kind === 'exec') && event.cachedPages === 0 && event.sizeBytes > 0;
+}
+
+/** One run of the script, and all that the daemon knows of that run's state in the kernel. */
+export class Attachment {
+  /** Whether the script came to answer. bpftrace prints nothing of the script's until every probe is attached. */
+  readonly ready: Promise<boolean>;
+  /** Resolves with the cause once bpftrace is gone. */
+  readonly ended: Promise<string>;
+  private readonly requests = new Requests();
+  private readonly names = new NameTable();
+  private readonly translator: Translator;
+  private readonly pump: Pump;
+  private watchdog: NodeJS.Timeout;
+  private answered = false;
+  private closed = false;
+  private resending = false;
+  private resetting = false;
+  private verdict: string | undefined;
+  private firstError: string | undefined;
+  private urgentUntilMs = 0;
+  private lastEventMs = 0;
+  private burstStartMs = 0;
+
+  constructor(
+    private readonly options: ProbeOptions,
+    platform: Platform,
+    private readonly stats: ProbeStats,
+  ) {
+    const script = buildScript({ ...options, token: this.requests.token, tracefs: platform.tracefs });
+    this.translator = new Translator(this.names, options.volumes, stats, machinePageBytes());
+    this.pump = new Pump(script, platform, {
+      name: (piece) => this.names.add(piece),
+      arrived: (kernelUs) => this.translator.calibrate(kernelUs, performance.now()),
+      records: (records) => this.deliver(records),
+      lost: (count) => (stats.lost += count),
+      message: (line) => this.noteMessage(line),
+      patienceMs: () => this.patienceMs(),
+    });
+    this.watchdog = setTimeout(() => this.close('did not attach in time'), ATTACH_TIMEOUT_MS);
+    this.ended = this.pump.bpftrace.ended.then((how) => {
+      this.close();
+      const cause = `bpftrace ${this.verdict ?? how}`;
+      return this.firstError ? `${cause}: ${this.firstError}` : cause;
+    });
+    this.ready = this.ask(REQUEST.mark).then(() => {
+      if (!this.closed) this.watchForSilence();
+      return !this.closed;
+    });
+  }
+
+  get pid(): number | undefined {
+    return this.pump.bpftrace.pid;
+  }
+
+  flush(): Promise<void> {
+    return this.ask(REQUEST.mark);
+  }
+
+  hurry(): void {
+    const nowMs = performance.now();
+    if (nowMs >= this.urgentUntilMs) this.pump.wake();
+    this.urgentUntilMs = nowMs + URGENT_MS;
+  }
+
+  launch<T>(spawnChild: () => T): T {
+    this.requests.send(REQUEST.beginLaunch);
+    try {
+      return spawnChild();
+    } finally {
+      this.requests.send(REQUEST.endLaunch);
+    }
+  }
+
+  close(verdict?: string): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.verdict = verdict;
+    clearTimeout(this.watchdog);
+    this.pump.close();
+    this.requests.close();
+  }
+
+  private ask(request: number): Promise<void> {
+    this.pump.wake();
+    return this.requests.ask(request);
+  }
+
+  private deliver(records: WireRecord[]): void {
+    // Until the first answer, some probes may have been attached and others not.
+    if (this.answered) this.emit(this.translator.translate(records));
+    for (const { kind, fields } of records) {
+      if (kind !== 'A') continue;
+      this.answered = true;
+      this.requests.answer(fields[1], fields[2]);
+    }
+    if (this.resetting) return;
+    if (this.names.full || this.translator.lacksRoom) void this.reset();
+    else if (this.translator.lacksNames && !this.resending) void this.resendNames();
+  }
+
+  private emit(events: StreamEvent[]): void {
+    if (events.length === 0 || this.closed) return;
+    if (events[0].timeMs - this.lastEventMs >= QUIET_MS) this.burstStartMs = events[0].timeMs;
+    this.lastEventMs = events[events.length - 1].timeMs;
+    if (events.some(isCold)) this.urgentUntilMs = performance.now() + URGENT_MS;
+    this.stats.seen += events.length;
+    this.options.onEvents(events);
+  }
+
+  private patienceMs(): number {
+    const nowMs = performance.now();
+    if (this.requests.pending || nowMs < this.urgentUntilMs || nowMs - this.lastEventMs >= QUIET_MS) return 0;
+    return Math.min(MAX_PATIENCE_MS, Math.floor((nowMs - this.burstStartMs) * PATIENCE_SHARE));
+  }
+
+  private async resendNames(): Promise<void> {
+    this.resending = true;
+    await this.ask(REQUEST.resendNames);
+    this.resending = this.translator.lacksNames = false;
+  }
+
+  /** Empties the tables on both sides. The mark comes after every open that the clearing may have caught. */
+  private async reset(): Promise<void> {
+    this.resetting = true;
+    this.names.retire();
+    await this.ask(REQUEST.reset);
+    await this.ask(REQUEST.mark);
+    this.names.dropRetired();
+    this.resetting = this.translator.lacksRoom = this.translator.lacksNames = false;
+    this.emit([{ kind: 'lost', timeMs: this.lastEventMs, count: 0 }]);
+  }
+
+  private watchForSilence(): void {
+    let bytesRead = this.pump.bytesRead;
+    let silentChecks = 0;
+    clearTimeout(this.watchdog);
+    this.watchdog = setInterval(() => {
+      silentChecks = this.pump.bytesRead === bytesRead ? silentChecks + 1 : 0;
+      bytesRead = this.pump.bytesRead;
+      if (silentChecks >= MAX_SILENT_CHECKS) this.close('stopped sending heartbeats');
+    }, SILENCE_CHECK_MS);
+  }
+
+  private noteMessage(line: string): void {
+    if (this.firstError || HARMLESS_MESSAGE.test(line)) return;
+    // Warnings quote the script, and a dying bpftrace prints its maps.
+    if (/error|bug|denied|not permitted|fail|setpriv/i.test(line)) this.firstError = printablePath(line);
+  }
+}

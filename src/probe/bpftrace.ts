@@ -1,0 +1,91 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import { closeSync, openSync, readSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { Decoder } from './decoder.js';
+
+/** The script's PIECE_BYTES, and the length that newer versions store beside them. */
+const BUFFER_BYTES = 72;
+/** Files followed between two resets. Each of the script's two maps takes about 5 MB of kernel memory. */
+const MAP_KEYS = 65536;
+/** 4 MB with 4 KB pages, or about 60,000 records. */
+const RING_PAGES = 1024;
+const FIRST_MINOR_WITH_ONE_RING = 19;
+const STATE_AFTER_NAME = ') S'.length - 1;
+
+export interface Tools {
+  bpftraceMinor: number;
+  /** Whether setpriv can have the kernel kill bpftrace when this process dies. */
+  canTie: boolean;
+}
+
+function environment(tools: Tools): NodeJS.ProcessEnv {
+  const rings = tools.bpftraceMinor >= FIRST_MINOR_WITH_ONE_RING ? 1 : Math.max(2, cpus().length);
+  // Nothing else is passed on: with NOTIFY_SOCKET, bpftrace would tell systemd that the daemon is ready.
+  return {
+    PATH: process.env.PATH,
+    LD_LIBRARY_PATH: process.env.LD_LIBRARY_PATH,
+    BPFTRACE_STRLEN: String(BUFFER_BYTES),
+    BPFTRACE_MAX_STRLEN: String(BUFFER_BYTES),
+    BPFTRACE_MAP_KEYS_MAX: String(MAP_KEYS),
+    BPFTRACE_MAX_MAP_KEYS: String(MAP_KEYS),
+    BPFTRACE_PERF_RB_PAGES: String(Math.max(64, 2 ** Math.floor(Math.log2(RING_PAGES / rings)))),
+  };
+}
+
+/** One bpftrace process. */
+export class Bpftrace {
+  /** Resolves, with how it ended, once it is gone and all its messages are in. */
+  readonly ended: Promise<string>;
+  private readonly child: ChildProcess;
+  private statFile: number | undefined;
+  private readonly stat = Buffer.alloc(48);
+
+  constructor(script: string, tools: Tools, output: number, onMessage: (line: string) => void) {
+    // Without setpriv, an orphan dies of SIGPIPE at its next heartbeat.
+    const [command, ...args] = [...(tools.canTie ? ['setpriv', '--pdeathsig', 'KILL'] : []), 'bpftrace', '-'];
+    // Detached, so that Ctrl-C leaves it running until the last events are in.
+    this.child = spawn(command, args, {
+      stdio: ['pipe', output, 'pipe'],
+      env: environment(tools),
+      cwd: '/',
+      detached: true,
+    });
+    this.child.stdin?.on('error', () => {}).end(script);
+    const lines = new Decoder({ text: onMessage, record() {}, name() {} });
+    this.child.stderr?.on('data', (chunk: Buffer) => lines.push(chunk));
+    this.ended = new Promise<string>((resolve) => {
+      this.child.on('error', (error) => resolve(`could not be started (${error.message})`));
+      this.child.on('close', (code, signal) =>
+        resolve(signal ? `was ended by ${signal}` : `exited with status ${code}`),
+      );
+    }).finally(() => {
+      if (this.statFile !== undefined) closeSync(this.statFile);
+      this.statFile = undefined;
+    });
+    try {
+      this.statFile = openSync(`/proc/${this.child.pid}/stat`, 'r');
+    } catch {
+      // Then it never counts as asleep, and records are ordered by waiting.
+    }
+  }
+
+  get pid(): number | undefined {
+    return this.child.pid;
+  }
+
+  /** It sleeps only when the kernel's buffers are empty or its pipe is full. */
+  isAsleep(): boolean {
+    if (this.statFile === undefined) return false;
+    try {
+      const length = readSync(this.statFile, this.stat, 0, this.stat.length, 0);
+      return this.stat[this.stat.lastIndexOf(0x29, length - 1) + STATE_AFTER_NAME] === 0x53;
+    } catch {
+      return false;
+    }
+  }
+
+  /** On a gentler signal it would first print its maps. The kernel detaches the probes either way. */
+  kill(): void {
+    this.child.kill('SIGKILL');
+  }
+}
