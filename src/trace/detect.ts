@@ -1,8 +1,12 @@
 import { BadInput } from '../text/failure.js';
+import { fatraceFormat, isFatraceLine } from './fatrace.js';
 import type { Format } from './format.js';
 import { isBlank } from './lines.js';
+import { isOpensnoopLine, opensnoopFormat } from './opensnoop.js';
 import { isRootedPath, looksLikePath, pathListFormat } from './path-list.js';
 import { isRecordHeader, recordFormat } from './record.js';
+import { straceFormat } from './strace/replay.js';
+import { isStraceLine } from './strace/syntax.js';
 import { excerpt } from './summary.js';
 import { tableFormat } from './table.js';
 
@@ -13,6 +17,9 @@ export function detectFormat(sample: string[], name: string): Format {
   let inTitle = true;
   for (const line of lines) {
     if (isRecordHeader(line)) return recordFormat;
+    if (isStraceLine(line)) return straceFormat;
+    if (isOpensnoopLine(line)) return opensnoopFormat;
+    if (isFatraceLine(line)) return fatraceFormat;
     const table = inTitle && tableFormat(line);
     if (table) return table;
     inTitle &&= !isRootedPath(line);

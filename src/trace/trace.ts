@@ -8,6 +8,7 @@ import { isReference, type Emit, type Format, type FormatName } from './format.j
 import { isBlank } from './lines.js';
 import { PathPool } from './path-pool.js';
 import { cannotRead, chunksOf, readLines, type LineBatch } from './source.js';
+import { findMembers, mergeMembers } from './strace/directory.js';
 import { countNotUnderstood, traceWarnings, type TraceSummary } from './summary.js';
 
 export { isReference } from './format.js';
@@ -41,6 +42,11 @@ export async function openTrace(source: string): Promise<Trace> {
   const stats = await stat(source).catch((error: unknown) => {
     throw cannotRead(name, error);
   });
+  if (stats.isDirectory()) {
+    const summary = emptySummary(name, 0);
+    const members = await findMembers(source, summary);
+    return traceOf(summary, (emit) => mergeMembers(members, summary, emit));
+  }
   return readTrace(chunksOf(source), name, stats.isFile() ? stats.size : undefined);
 }
 
