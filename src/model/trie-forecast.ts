@@ -9,6 +9,8 @@ interface Candidate {
   probability: number;
 }
 
+const missedAt = (order: number): number => Math.max(0, order - 2);
+
 /** Walks the likeliest path below a context for as long as the whole path passes the threshold. */
 export class TrieForecast implements Forecast {
   probability = 1;
@@ -24,7 +26,7 @@ export class TrieForecast implements Forecast {
     private readonly trie: PartitionedTrie,
     private readonly options: { threshold: number; reach: Reach; overlap: number },
     private history: FileId[],
-    order: number,
+    private order: number,
     private node: number,
     private counted: boolean,
   ) {
@@ -41,7 +43,9 @@ export class TrieForecast implements Forecast {
     if (this.node === NO_NODE) return NO_FILE;
     const { trie } = this;
     const usable = trie.version(this.root) === this.version && trie.firstChild(this.root, this.node) !== ROOT;
-    return usable || this.changePartition() ? this.descend() : this.stop();
+    if (!usable && !this.changePartition()) return this.stop();
+    if (this.options.reach === 'jump') this.preferOlderContext();
+    return this.descend();
   }
 
   private stop(): FileId {
@@ -51,18 +55,41 @@ export class TrieForecast implements Forecast {
 
   /** Without jumping, only contexts that began with a real access are left to continue in. */
   private changePartition(): boolean {
-    const { trie, history, options } = this;
+    const { history, options } = this;
     const predicted = options.reach === 'jump' ? 0 : this.predicted;
     for (let order = Math.min(history.length, predicted + options.overlap); order > predicted; order--) {
-      const root = history[history.length - order];
-      const node = trie.find(history, order);
-      if (node === NO_NODE || trie.firstChild(root, node) === ROOT) continue;
-      this.root = root;
-      this.node = node;
-      this.version = trie.version(root);
-      return true;
+      if (this.moveTo(order, Infinity)) return true;
     }
     return false;
+  }
+
+  /**
+   * A deep node is young: it has missed one occurrence for each level that it had to grow. If a shorter
+   * context has occurred no more often, it describes the same occasions and has seen more of what followed.
+   * Without this, programs on one launcher would all be taken for the one that ran last.
+   */
+  private preferOlderContext(): void {
+    const { trie, order } = this;
+    const last = this.history[this.history.length - 1];
+    if (order === 1 || trie.size(last) < 3 || trie.nextSibling(last, trie.firstChild(last, ROOT)) === ROOT)
+      return;
+    const occurrences = trie.count(this.root, this.node) + missedAt(order);
+    for (let shorter = 1; shorter < order && shorter <= this.options.overlap; shorter++)
+      if (this.moveTo(shorter, occurrences)) return;
+  }
+
+  /** Continues in the context of the last `order` files, if it has children and is not too common. */
+  private moveTo(order: number, maxOccurrences: number): boolean {
+    const { trie, history } = this;
+    const root = history[history.length - order];
+    const node = trie.find(history, order);
+    if (node === NO_NODE || trie.firstChild(root, node) === ROOT) return false;
+    if (trie.count(root, node) + missedAt(order) > maxOccurrences) return false;
+    this.root = root;
+    this.node = node;
+    this.order = order;
+    this.version = trie.version(root);
+    return true;
   }
 
   private descend(): FileId {
@@ -92,6 +119,7 @@ export class TrieForecast implements Forecast {
     this.probability = this.pathProbability = likelihood(bestCount);
     this.counted = false;
     this.predicted++;
+    this.order++;
     this.node = options.reach === 'next' || secondCount === bestCount ? NO_NODE : best;
     if (this.history.push(file) > 512 && options.reach === 'jump')
       this.history = this.history.slice(-options.overlap);

@@ -179,7 +179,7 @@ export class Engine {
     const wasPrefetched = this.outcomes.isPending(file);
     const underWay = this.dispatcher.opened(file, event.timeMs);
     if (!this.warmth.opened(file, event.cachedPages, event.timeMs) && !underWay && !wasPrefetched)
-      this.recheck(stream);
+      this.recheck(stream, file);
     if (directory || files.sizes[file] <= SMALL_FILE_BYTES || underWay || wasPrefetched) return;
     const ranges = files.ranges(file);
     // No guess here: it would hide the misses that teach the real ranges. From a cold file, every page
@@ -189,10 +189,10 @@ export class Engine {
   }
 
   /** A file went cold unreported, so its neighbours may have too. */
-  private recheck(stream: PlannedStream): void {
+  private recheck(stream: PlannedStream, opened: FileId): void {
     this.warmth.distrustAll();
-    stream.window?.retry(stream);
-    for (let job = stream.job; job; job = job.parent) job.window?.retry(stream);
+    stream.window?.retry(stream, opened);
+    for (let job = stream.job; job; job = job.parent) job.window?.retry(stream, opened);
   }
 
   /** True if a route is in charge of the stream. */

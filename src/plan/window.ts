@@ -108,9 +108,9 @@ export class Window {
   }
 
   /** Asks again for what was taken to be warm. */
-  retry(requester: Requester): void {
+  retry(requester: Requester, opened: FileId): void {
     for (const [file, entry] of this.entries)
-      if (entry.position > this.head)
+      if (entry.position > this.head && file !== opened)
         entry.ticket ??= this.dispatcher.want(
           file,
           requester,
