@@ -4,7 +4,7 @@ import { countPages } from '../model/ranges.js';
 import { PAGE_BYTES } from '../streams/events.js';
 import type { BytePath } from '../text/path.js';
 import type { Outcomes } from './outcomes.js';
-import { pagesToRead } from './pages.js';
+import { pagesToRead, SMALL_FILE_BYTES } from './pages.js';
 import type { PrefetchRequest, PrefetchResult, PrefetchSink } from './requests.js';
 import type { Warmth } from './warmth.js';
 
@@ -17,7 +17,8 @@ export interface Requester {
 
 /** A request that the sink has not answered yet. Windows that want the same file share one. */
 export interface Ticket {
-  request: PrefetchRequest;
+  readonly request: PrefetchRequest;
+  dueMs: number;
   readonly program: BytePath;
   readonly bytes: number;
   holders: number;
@@ -28,8 +29,7 @@ export interface Ticket {
 const MAX_TICKETS = 16_384;
 const MAX_REMEMBERED_SKIPS = 4096;
 const MAX_REASONS = 64;
-/** A request is queued anew only to be needed this much sooner. */
-const WORTH_REQUEUEING_MS = 50;
+const WORTH_HASTENING_MS = 5;
 
 /** Turns the windows' wishes into requests: one a file, none for a warm file, withdrawn when unwanted. */
 export class Dispatcher {
@@ -59,8 +59,7 @@ export class Dispatcher {
     const shared = this.tickets.get(file);
     if (shared) {
       shared.holders++;
-      if (dueMs < shared.request.dueMs - WORTH_REQUEUEING_MS && this.sink.cancel(shared.request))
-        this.submit(shared, this.model.requestFor(file, requester.pid, dueMs, probability));
+      this.hasten(shared, dueMs);
       return shared;
     }
     if (this.tickets.size >= MAX_TICKETS) {
@@ -69,9 +68,16 @@ export class Dispatcher {
     }
     const request = this.model.requestFor(file, requester.pid, dueMs, probability);
     const bytes = PAGE_BYTES * countPages(pagesToRead(request, request.sizeBytes));
-    const ticket: Ticket = { request, program: requester.program, bytes, holders: 1, openedMs: undefined };
+    const ticket: Ticket = {
+      request,
+      dueMs,
+      program: requester.program,
+      bytes,
+      holders: 1,
+      openedMs: undefined,
+    };
     this.tickets.set(file, ticket);
-    this.submit(ticket, request);
+    this.sink.submit(request, (result) => this.answered(ticket, result));
     return ticket;
   }
 
@@ -85,11 +91,13 @@ export class Dispatcher {
     this.outcomes.opened(file, openMs);
     const ticket = this.tickets.get(file);
     if (!ticket) return false;
-    if (ticket.openedMs === undefined && this.withdraw(ticket)) {
+    // The process reads a small file in one request, as quickly as we could.
+    if (ticket.bytes <= SMALL_FILE_BYTES && ticket.openedMs === undefined && this.withdraw(ticket)) {
       this.skip(file, 'opened first');
       return false;
     }
     ticket.openedMs ??= openMs;
+    this.hasten(ticket, openMs);
     return true;
   }
 
@@ -121,9 +129,10 @@ export class Dispatcher {
     );
   }
 
-  private submit(ticket: Ticket, request: PrefetchRequest): void {
-    ticket.request = request;
-    this.sink.submit(request, (result) => this.answered(ticket, result));
+  private hasten(ticket: Ticket, dueMs: number): void {
+    if (dueMs > ticket.dueMs - WORTH_HASTENING_MS) return;
+    ticket.dueMs = dueMs;
+    this.sink.hasten?.(ticket.request, dueMs);
   }
 
   private answered(ticket: Ticket, result: PrefetchResult): void {

@@ -34,6 +34,8 @@ export interface PrefetchSink {
   submit(request: PrefetchRequest, done: (result: PrefetchResult) => void): void;
   /** True if the request had not started and never will; `done` is then not called. */
   cancel(request: PrefetchRequest): boolean;
+  /** The file, or what is left of it, is needed sooner than its request said. */
+  hasten?(request: PrefetchRequest, dueMs: number): void;
   /** The measured rate at which the device that holds `path` delivers small files; undefined if unmeasured. */
   filesPerSecond(path: BytePath): number | undefined;
 }

@@ -34,13 +34,13 @@ export class Warmth {
 
   /** False if the open shows that trust in the file was misplaced. */
   opened(file: FileId, cachedPages: number, nowMs: number): boolean {
-    if (cachedPages === UNKNOWN) return true;
     const { files } = this;
     this.makeRoom(file);
     if (files.directories[file] === 1) {
-      this.trustedUntilMs[file] = nowMs + DIRECTORY_TRUST_MS;
+      if (this.recheckMs > 0) this.trustedUntilMs[file] = nowMs + DIRECTORY_TRUST_MS;
       return true;
     }
+    if (cachedPages === UNKNOWN) return true;
     const sizeBytes = files.sizes[file];
     const ranges = sizeBytes > SMALL_FILE_BYTES ? files.ranges(file) : undefined;
     // Of a large file that has never missed, whatever is cached has been enough.
