@@ -31,7 +31,7 @@ function uidCondition(uids: readonly number[]): string {
   for (const uid of uids)
     if (!Number.isInteger(uid) || uid < 0 || uid > HIGHEST_UID)
       throw new BadInput(`${uid} is not a user id. Give a number, as "id -u NAME" prints it.`);
-  return uids.map((uid) => `uid == ${uid}`).join(' || ') || '1';
+  return uids.map((uid) => `$uid == ${uid}`).join(' || ') || '1';
 }
 
 /** Versions of bpftrace differ in what a macro may hold, so they are given none. */

@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { describeKernel, spareUid } from '../support/kernel.js';
-import { diskForTest, evictFile } from '../support/mounts.js';
-import { below, opened, PATIENTLY, watcherForTest } from './watcher.js';
+import { diskForTest } from '../support/mounts.js';
+import { below, dropPages, opened, PATIENTLY, watcherForTest } from './watcher.js';
 
 function isAlive(pid) {
   try {
@@ -91,7 +91,7 @@ describeKernel('the probe under faults', () => {
     }
     expect(losses).toMatchObject([{ count: 0 }]);
     expect(below(path, await watcher.shell('cat kept', path))).toMatchObject([{ cachedPages: 1 }]);
-    const evictions = below(path, await watcher.during(() => evictFile(`${path}/kept`)), 'evict');
+    const evictions = below(path, await watcher.during(() => dropPages(`${path}/kept`)), 'evict');
     expect(evictions).toMatchObject([{ path: 'kept' }]);
   });
 });

@@ -1,8 +1,8 @@
 import { chmodSync, copyFileSync, statSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { describeKernel } from '../support/kernel.js';
-import { diskForTest, evictFile, FILE_SYSTEMS, residentBytes } from '../support/mounts.js';
-import { below, opened, watcherForSuite } from './watcher.js';
+import { diskForTest, FILE_SYSTEMS, residentBytes } from '../support/mounts.js';
+import { below, dropPages, opened, watcherForSuite } from './watcher.js';
 
 const PAGE = 4096;
 
@@ -18,7 +18,7 @@ describeKernel('what the probe reports of the page cache', () => {
   test.each(FILE_SYSTEMS)('misses, cached pages and evictions on %s', async (type) => {
     const { path } = diskForTest({ type, files: { 'd/file': 300 * PAGE } });
     const read = () => watcher.shell('cat d/file', path);
-    const evict = async () => below(path, await watcher.during(() => evictFile(`${path}/d/file`)), 'evict');
+    const evict = async () => below(path, await watcher.during(() => dropPages(`${path}/d/file`)), 'evict');
 
     const cold = await read();
     expect(below(path, cold)).toMatchObject([{ path: 'd/file', sizeBytes: 300 * PAGE, cachedPages: 0 }]);
