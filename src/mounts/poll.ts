@@ -1,12 +1,13 @@
-import koffi from 'koffi';
+import { systemCall } from '../system/syscall.js';
 
 const POLLPRI = 2;
-const poll = koffi.load(null).func('int poll(void *fds, unsigned long count, int timeout)');
+const ppoll = systemCall('ppoll', ['void *', 'long', 'void *', 'long']);
 const request = new Int32Array(2);
+const noWait = new BigInt64Array(2);
 
-/** For an open mountinfo: whether the mounts changed since the last call. */
+/** For an open mountinfo: whether the mounts may have changed since the last call. */
 export function hasPriorityEvent(fd: number): boolean {
   request[0] = fd;
   request[1] = POLLPRI;
-  return poll(request, 1, 0) !== 0;
+  return ppoll.now(request, 1, noWait, 0) !== 0;
 }

@@ -17,6 +17,7 @@ const NUMBERS = {
   munmap: [11, 215],
   openat: [257, 56],
   openat2: [437, 437],
+  ppoll: [271, 73],
   prctl: [157, 167],
   sendfile: [40, 71],
   statx: [332, 291],

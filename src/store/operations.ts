@@ -1,0 +1,70 @@
+// What `prefetchd model` does to a model, in the daemon or on a state directory.
+import type { ImportResult, PathMap } from '../control/api.js';
+import { MAX_BODY_BYTES } from '../control/wire.js';
+import { Model } from '../model/model.js';
+import { BadInput } from '../text/failure.js';
+import { type BytePath, isUnder, movePath, printablePath } from '../text/path.js';
+import { causeOf, tooLarge } from './files.js';
+import { encode } from './format.js';
+import { isModelPath, parseModel } from './read-model.js';
+
+/** Three times what a file costs in a typical checkpoint. */
+const IMPORT_BYTES_PER_FILE = 1024;
+const MIN_IMPORT_LIMIT_BYTES = 64 * 1024 ** 2;
+
+export function importLimitBytes(model: Model): number {
+  return Math.min(MAX_BODY_BYTES, Math.max(MIN_IMPORT_LIMIT_BYTES, model.maxFiles * IMPORT_BYTES_PER_FILE));
+}
+
+export function exportModel(model: Model, under?: BytePath): Uint8Array {
+  if (under === undefined) return encode({ spec: model.spec, sections: model.save() });
+  const part = new Model(model.spec, { maxFiles: model.maxFiles });
+  if (part.absorb(model, (path) => (isUnder(path, under) ? path : undefined)) === 0)
+    throw new BadInput(`The model knows no file under ${printablePath(under)}, so nothing was exported.`);
+  return exportModel(part);
+}
+
+/** The longest prefix that matches decides, and a path is moved once, so two prefixes can be swapped. */
+function mover(maps: readonly PathMap[]): (path: BytePath) => BytePath {
+  const trim = (prefix: BytePath) => {
+    const trimmed = prefix.replace(/(?<=.)\/+$/s, '');
+    if (isModelPath(trimmed)) return trimmed;
+    throw new BadInput(
+      `Cannot map "${printablePath(prefix)}": give an absolute path or @VOLUME, without "..".`,
+    );
+  };
+  const sorted = maps
+    .map(({ from, to }) => ({ from: trim(from), to: trim(to) }))
+    .sort((a, b) => b.from.length - a.from.length);
+  return (path) => {
+    const map = sorted.find(({ from }) => isUnder(path, from));
+    return map ? movePath(path, map.from, map.to) : path;
+  };
+}
+
+/**
+ * Merges untrusted bytes into `model`, leaving out each path that is `excluded` once mapped. Throws BadInput
+ * before anything has changed.
+ */
+export function importModel(
+  model: Model,
+  bytes: Uint8Array,
+  maps: readonly PathMap[] = [],
+  excluded: (path: BytePath) => boolean = () => false,
+): ImportResult {
+  const move = mover(maps);
+  try {
+    if (bytes.length > importLimitBytes(model)) throw tooLarge(importLimitBytes(model));
+    const other = parseModel(bytes, { maxFiles: model.maxFiles });
+    const imported = model.absorb(other, (path) => (excluded(move(path)) ? undefined : move(path)));
+    return { imported, files: model.files.count };
+  } catch (error) {
+    if (!(error instanceof BadInput)) throw error;
+    throw new BadInput(`Cannot import the model: ${causeOf(error)}. Nothing was changed.`);
+  }
+}
+
+/** Removes `root` and all below it, and gives the number of files removed. */
+export function forgetUnder(model: Model, root: BytePath): number {
+  return model.forget((path) => isUnder(path, root));
+}

@@ -1,0 +1,46 @@
+import { readdir, rm, stat, utimes } from 'node:fs/promises';
+import { join } from 'node:path';
+import { Model } from '../model/model.js';
+import { codeOf } from '../text/failure.js';
+import { printable } from '../text/path.js';
+import type { Reporter } from './drop-ins.js';
+import { causeOf, readRegularFile, syncDirectory, writeAtomically } from './files.js';
+import { decode, encodePieces } from './format.js';
+import { CHECKPOINT_NAME, MAX_CHECKPOINT_BYTES, NO_LIMITS } from './read-model.js';
+
+export const DAMAGED_NAME = /\.model(\.previous)?\.damaged-\d+$/;
+
+/** Takes something out of a model, and gives the number of files that went. */
+export type Forget = (model: Model) => number;
+
+async function scrub(path: string, forget: Forget): Promise<void> {
+  const { spec, sections } = decode((await readRegularFile(path, MAX_CHECKPOINT_BYTES)).bytes);
+  const model = Model.load(spec, sections, NO_LIMITS);
+  if (forget(model) === 0) return;
+  const { atime, mtime } = await stat(path);
+  await writeAtomically(path, encodePieces({ spec, sections: new Map([...sections, ...model.save()]) }));
+  // The time of a checkpoint says which predictor ran last.
+  await utimes(path, atime, mtime);
+}
+
+/** Applies `forget` to every checkpoint but `done`, and deletes damaged ones, which cannot be edited. */
+export async function purgeOthers(
+  directory: string,
+  done: string,
+  forget: Forget,
+  report: Reporter,
+): Promise<void> {
+  for (const name of await readdir(directory)) {
+    const path = join(directory, name);
+    try {
+      if (DAMAGED_NAME.test(name)) await rm(path, { recursive: true });
+      else if (CHECKPOINT_NAME.test(name) && path !== done) await scrub(path, forget);
+    } catch (error) {
+      if (codeOf(error) === 'ENOENT') continue;
+      report.warn(
+        `${printable(path)} may still hold forgotten paths: ${causeOf(error)}. Delete it if they must be gone.`,
+      );
+    }
+  }
+  await syncDirectory(directory);
+}
