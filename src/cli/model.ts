@@ -1,0 +1,136 @@
+import type { Argv, CommandModule } from 'yargs';
+import { BadInput } from '../text/failure.js';
+import { type BytePath, pathFromText, printable, printablePath } from '../text/path.js';
+import { formatCount, formatSize } from '../text/units.js';
+import { type ClientOptions, clientOptions, connect, modelPath, printJson } from './client-options.js';
+import type { ModelKeeper } from '../store/offline.js';
+
+interface Options extends ClientOptions {
+  stateDir?: string;
+  predictor?: string;
+}
+
+function whereOptions(yargs: Argv) {
+  return clientOptions(yargs)
+    .option('state-dir', {
+      type: 'string',
+      requiresArg: true,
+      conflicts: 'socket',
+      describe: 'Work on this state directory instead of asking the daemon',
+    })
+    .option('predictor', {
+      type: 'string',
+      requiresArg: true,
+      implies: 'state-dir',
+      describe: "Which predictor's checkpoint in the state directory",
+      defaultDescription: 'the one saved last',
+    });
+}
+
+async function keeperFor(options: Options): Promise<ModelKeeper> {
+  if (options.stateDir === undefined) return connect(options);
+  const { OfflineModel } = await import('../store/offline.js');
+  const warn = (text: string) => process.stderr.write(`prefetchd: ${text}\n`);
+  return new OfflineModel(options.stateDir, options.predictor, { info: warn, warn });
+}
+
+/** OLD is a path on another machine, so it is not resolved here. NEW is, as the probe would report it. */
+function parseMap(text: string): { from: BytePath; to: BytePath } {
+  const match = /^([/@].*?)=([/@].*)$/s.exec(text);
+  if (!match)
+    throw new BadInput(`--map takes OLD=NEW, each an absolute path or @VOLUME, not "${printable(text)}".`);
+  return { from: pathFromText(match[1]), to: modelPath(match[2]) };
+}
+
+const countFiles = (count: number) => `${formatCount(count)} ${count === 1 ? 'file' : 'files'}`;
+
+const exportCommand: CommandModule<object, Options & { file: string; under?: string }> = {
+  command: 'export <file>',
+  describe: 'Write the model, or a part of it, to a file',
+  builder: (yargs) =>
+    whereOptions(yargs)
+      .positional('file', { type: 'string', demandOption: true, describe: 'Where to write; - for a pipe' })
+      .nargs('file', 1)
+      .option('under', { type: 'string', requiresArg: true, describe: 'Only the files below this path' })
+      .example('$0 model export app.model --under /opt/app', 'Export what was learned about one application'),
+  async handler(options) {
+    const { writeExport } = await import('../store/transfer.js');
+    const under = options.under === undefined ? undefined : modelPath(options.under);
+    const bytes = await (await keeperFor(options)).exportModel(under);
+    if ((await writeExport(options.file, bytes)) === 'stdout') return;
+    if (options.json) printJson({ file: options.file, bytes: bytes.length });
+    else console.log(`Wrote ${formatSize(bytes.length)} to ${printable(options.file)}.`);
+  },
+};
+
+const importCommand: CommandModule<object, Options & { file: string; map?: string[] }> = {
+  command: 'import <file>',
+  describe: 'Merge an exported model into this one',
+  builder: (yargs) =>
+    whereOptions(yargs)
+      .positional('file', { type: 'string', demandOption: true, describe: 'What to read; - for a pipe' })
+      .nargs('file', 1)
+      .option('map', {
+        type: 'string',
+        array: true,
+        nargs: 1,
+        describe: 'Move the paths below OLD to NEW, given as OLD=NEW; may be repeated',
+      })
+      .example('$0 model import app.model --map /opt/app=/srv/app', 'Import for another location')
+      .example('$0 model import app.model --state-dir /mnt/image/var/lib/prefetchd', 'Prepare an image'),
+  async handler(options) {
+    const { readImport } = await import('../store/transfer.js');
+    const maps = (options.map ?? []).map(parseMap);
+    const bytes = await readImport(options.file);
+    const result = await (await keeperFor(options)).importModel(bytes, maps);
+    if (options.json) printJson(result);
+    else
+      console.log(
+        `Imported ${countFiles(result.imported)}. The model now knows ${countFiles(result.files)}.`,
+      );
+  },
+};
+
+const forgetCommand: CommandModule<object, Options & { path: string }> = {
+  command: 'forget <path>',
+  describe: 'Remove a path and all below it from the model and its checkpoints',
+  builder: (yargs) =>
+    whereOptions(yargs)
+      .positional('path', { type: 'string', demandOption: true, describe: 'A file or directory' })
+      .example('$0 model forget /home/ada/private', 'Forget a directory'),
+  async handler(options) {
+    const path = modelPath(options.path);
+    const result = await (await keeperFor(options)).forget(path);
+    if (options.json) printJson(result);
+    else if (result.forgotten === 0) console.log(`The model knew nothing under ${printablePath(path)}.`);
+    else console.log(`Forgot ${countFiles(result.forgotten)} under ${printablePath(path)}.`);
+  },
+};
+
+const graphCommand: CommandModule<object, Options & { path: string }> = {
+  command: 'graph <path>',
+  describe: "Write a file's partition as Graphviz DOT",
+  builder: (yargs) =>
+    whereOptions(yargs)
+      .positional('path', { type: 'string', demandOption: true, describe: 'A file that the model knows' })
+      .example('$0 model graph /usr/bin/python3 | dot -Tsvg > python.svg', 'Draw what follows Python'),
+  async handler(options) {
+    const dot = await (await keeperFor(options)).graph(modelPath(options.path));
+    if (options.json) printJson({ dot });
+    else process.stdout.write(dot);
+  },
+};
+
+export const model: CommandModule = {
+  command: 'model',
+  describe: 'Export, import, prune or draw what has been learned',
+  builder: (yargs) =>
+    yargs
+      .command(exportCommand)
+      .command(importCommand)
+      .command(forgetCommand)
+      .command(graphCommand)
+      .demandCommand(1, 'Choose export, import, forget or graph.')
+      .example('$0 model export fleet.model', 'Save the model, to import it on other machines'),
+  handler() {},
+};
