@@ -1,10 +1,9 @@
 import yargs, { type CommandModule } from 'yargs';
 import { hideBin } from 'yargs/helpers';
 import { BadInput, Failure } from '../text/failure.js';
-import { model } from './model.js';
 
 // Each command's file declares its options and imports its implementation only when it runs.
-const commands: CommandModule[] = [model];
+const commands: CommandModule[] = [];
 
 try {
   await yargs(hideBin(process.argv))

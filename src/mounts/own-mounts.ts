@@ -1,4 +1,5 @@
 import { closeSync, openSync, readFileSync } from 'node:fs';
+import { close, factsOf, lookUpRoot } from '../system/files.js';
 import { type BytePath, isUnder } from '../text/path.js';
 import { type MountEntry, parseMountinfo } from './mountinfo.js';
 import { hasPriorityEvent } from './poll.js';
@@ -12,6 +13,17 @@ const MAX_VACATED = 32;
 
 /** What stays the same when a file system is unmounted and mounted again. */
 const siteOf = (mount: MountEntry) => `${mount.type}\0${mount.root}\0${mount.mountPoint}`;
+
+/** In a chroot to a plain directory the root mount is not listed. Files can be found on it, though not named. */
+function withRoot(mounts: MountEntry[]): MountEntry[] {
+  if (mounts.some((mount) => mount.mountPoint === '/')) return mounts;
+  const root = lookUpRoot('/');
+  const facts = factsOf(root);
+  close.now(root);
+  if (typeof facts === 'number') return mounts;
+  const unknown = { device: '0:0', kernelDevice: 0, type: 'unknown', source: '', options: '' };
+  return [{ id: facts.mountId, parent: facts.mountId, root: '/', mountPoint: '/', ...unknown }, ...mounts];
+}
 
 /** This process's own mounts, and enough of their past to keep names steady. */
 export class OwnMounts {
@@ -64,7 +76,7 @@ export class OwnMounts {
     if (text === this.text) return false;
     this.text = text;
     const turnOf = (mount: MountEntry) => this.naming.get(siteOf(mount)) ?? this.turns;
-    const mounts = parseMountinfo(text)
+    const mounts = withRoot(parseMountinfo(text))
       .map((mount) => ({ mount, turn: turnOf(mount) }))
       .sort((a, b) => a.turn - b.turn)
       .map(({ mount }) => mount);
