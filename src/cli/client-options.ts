@@ -1,8 +1,9 @@
-import { realpathSync } from 'node:fs';
+import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { Argv } from 'yargs';
 import { DEFAULT_SOCKET } from '../control/api.js';
 import type { Client } from '../control/client.js';
+import { DEFAULT_CONFIG_FILE } from '../daemon/config-defaults.js';
 import { BadInput } from '../text/failure.js';
 import { inertJson } from '../text/json.js';
 import { type BytePath, pathFromText, pathToBuffer } from '../text/path.js';
@@ -26,7 +27,14 @@ export function clientOptions<T>(yargs: Argv<T>) {
 
 export async function connect({ socket }: ClientOptions): Promise<Client> {
   const { Client } = await import('../control/client.js');
-  return new Client(socket ?? DEFAULT_SOCKET);
+  return new Client(socket ?? (await configuredSocket()) ?? DEFAULT_SOCKET);
+}
+
+async function configuredSocket(): Promise<string | undefined> {
+  if (!existsSync(DEFAULT_CONFIG_FILE)) return undefined;
+  const { readConfigFile } = await import('../daemon/config-file.js');
+  // A daemon keeps running on a file that has since been spoilt, and must stay reachable.
+  return (await readConfigFile(DEFAULT_CONFIG_FILE, false).catch(() => undefined))?.socket;
 }
 
 /**
@@ -49,6 +57,21 @@ function resolveExisting(path: BytePath): BytePath {
   }
 }
 
+/** Prints `value` as JSON if that was asked for, and otherwise the lines that describe it. */
+export function print<T>(options: ClientOptions, value: T, describe: (value: T) => string[]): void {
+  if (options.json) printJson(value);
+  else process.stdout.write(`${describe(value).join('\n')}\n`);
+}
+
 export function printJson(value: unknown): void {
   process.stdout.write(`${inertJson(JSON.stringify(value, null, 2))}\n`);
+}
+
+/** An option, also known as -n, that takes a whole number. */
+export function countOption(name: string, fallback: number, describe: string) {
+  const coerce = (text: string | number) => {
+    if (/^\d{1,15}$/.test(String(text))) return Number(text);
+    throw new BadInput(`--${name} must be a whole number.`);
+  };
+  return { alias: 'n', requiresArg: true, default: fallback, describe, coerce };
 }

@@ -1,5 +1,4 @@
 import { request, type IncomingMessage } from 'node:http';
-import { createInterface } from 'node:readline';
 import { buffer } from 'node:stream/consumers';
 import { BadInput, codeOf, Failure, messageOf, NoDaemon } from '../text/failure.js';
 import { type BytePath, printable } from '../text/path.js';
@@ -80,13 +79,21 @@ export class Client {
   }
 
   /** The last `lines` records and then, with `follow`, each new one until the daemon stops. */
-  async *log(lines: number, follow: boolean): AsyncGenerator<api.LogRecord | api.LogGap> {
-    const query = { lines, follow: follow ? 1 : undefined };
-    const response = await this.open('log', { query });
-    if (follow) response.socket.setTimeout(0);
+  async log(lines: number, follow: boolean): Promise<AsyncIterable<api.LogRecord | api.LogGap>> {
+    const response = await this.open('log', { query: { lines, follow: follow ? 1 : undefined } });
+    response.socket?.setTimeout(0);
+    return this.entries(response);
+  }
+
+  // Not readline, whose iterator reads on while its consumer is stalled.
+  private async *entries(response: IncomingMessage): AsyncGenerator<api.LogRecord | api.LogGap> {
+    let unfinished = '';
     try {
-      for await (const line of createInterface({ input: response, crlfDelay: Infinity }))
-        yield this.parse(line);
+      for await (const chunk of response.setEncoding('utf8') as AsyncIterable<string>) {
+        const lines = (unfinished + chunk).split('\n');
+        unfinished = lines.pop()!;
+        for (const line of lines) yield this.parse(line);
+      }
     } catch (error) {
       throw this.explainFailure(error);
     } finally {

@@ -7,7 +7,7 @@ import { BadInput, codeOf, Failure, messageOf } from '../text/failure.js';
 import { printable } from '../text/path.js';
 import { checkSocketPath, connectable } from './socket-path.js';
 
-/** Used, if it exists, when no group is configured. */
+/** Used, if it exists, when no group is configured and the daemon runs in root's. */
 const USUAL_GROUP = 'prefetchd';
 
 function idInGroupFile(group: string, read: () => string): number | undefined {
@@ -23,7 +23,7 @@ function idInGroupFile(group: string, read: () => string): number | undefined {
 
 function groupId(group: string | undefined): number {
   const local = idInGroupFile(group ?? USUAL_GROUP, () => readFileSync('/etc/group', 'utf8'));
-  if (group === undefined) return local ?? process.getegid!();
+  if (group === undefined) return process.getegid!() || (local ?? 0);
   if (/^\d+$/.test(group)) return Number(group);
   const id =
     local ??
@@ -58,6 +58,17 @@ async function removeIfStale(path: string): Promise<void> {
   );
 }
 
+function giveToGroup(path: string, gid: number): void {
+  try {
+    // The service's sandbox forbids the call, and starts the daemon in the right group instead.
+    if (lstatSync(path).gid !== gid) lchownSync(path, -1, gid);
+  } catch (error) {
+    throw new BadInput(
+      `Cannot give the socket to group ${gid} (${messageOf(error)}). Under systemd, set Group= in the unit instead of socket_group.`,
+    );
+  }
+}
+
 function withUmask(mask: number, action: () => void): void {
   const before = process.umask(mask);
   try {
@@ -81,7 +92,7 @@ export async function listenPrivately(
     // `listen` binds before it returns, so the socket is born closed to the group and to others.
     withUmask(0o077, () => server.listen({ path: connectable(path) }));
     await once(server, 'listening');
-    lchownSync(path, -1, gid);
+    giveToGroup(path, gid);
     chmodSync(path, 0o660);
   } catch (error) {
     if (server.listening) server.close();

@@ -1,0 +1,19 @@
+import type { CommandModule } from 'yargs';
+import { explanationLines } from '../control/explain-view.js';
+import { painter } from '../text/colour.js';
+import { type ClientOptions, clientOptions, connect, modelPath, print } from './client-options.js';
+
+export const explain: CommandModule<object, ClientOptions & { path: string }> = {
+  command: 'explain <path>',
+  describe: 'Show what is known about a file, and how much of it is cached',
+  builder: (yargs) =>
+    clientOptions(yargs)
+      .positional('path', { type: 'string', demandOption: true, describe: 'A file or directory' })
+      .example('$0 explain /usr/bin/python3', 'See its neighbours and its learned pages'),
+  async handler(argv) {
+    const client = await connect(argv);
+    print(argv, await client.explain(modelPath(argv.path)), (answer) =>
+      explanationLines(answer, Date.now(), painter()),
+    );
+  },
+};
