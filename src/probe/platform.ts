@@ -70,7 +70,8 @@ function ensureTracefs(): string {
     ['-t', 'tracefs', '-o', 'nosuid,nodev,noexec', 'tracefs', TRACEFS],
     { encoding: 'utf8' },
   );
-  if (status === 0) return TRACEFS;
+  // Another process may have mounted it meanwhile.
+  if (status === 0 || existsSync(`${TRACEFS}/events`)) return TRACEFS;
   throw new Failure(
     `tracefs is not mounted, and mounting it failed (${error?.message ?? stderr.trim().split('\n')[0]}). ` +
       `Run "mount -t tracefs tracefs ${TRACEFS}"; a container needs to be privileged.`,

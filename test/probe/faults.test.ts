@@ -83,13 +83,12 @@ describeKernel('the probe under faults', () => {
     });
     const watcher = await watcherForTest();
     await watcher.shell('cat kept', path);
-    const losses = [];
     for (let directory = 0; directory < 14; directory++) {
       const events = await watcher.perl(`open F, "${directory}/$_" for 1..5000`, path);
       expect(opened(path, events)).toHaveLength(5000);
-      losses.push(...events.filter(({ kind }) => kind === 'lost'));
     }
-    expect(losses).toMatchObject([{ count: 0 }]);
+    const losses = () => watcher.events.filter(({ kind }) => kind === 'lost');
+    await expect.poll(losses, PATIENTLY).toMatchObject([{ count: 0 }]);
     expect(below(path, await watcher.shell('cat kept', path))).toMatchObject([{ cachedPages: 1 }]);
     const evictions = below(path, await watcher.during(() => dropPages(`${path}/kept`)), 'evict');
     expect(evictions).toMatchObject([{ path: 'kept' }]);

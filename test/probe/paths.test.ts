@@ -11,7 +11,7 @@ describeKernel('the paths that the probe reports', () => {
   let disk;
   let cases = 0;
   beforeAll(() => (disk = makeDisk({ megabytes: 32 })));
-  afterAll(() => disk.remove());
+  afterAll(() => disk?.remove());
 
   function tree(files = {}) {
     const root = `${disk.path}/case-${cases++}`;

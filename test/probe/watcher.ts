@@ -30,10 +30,10 @@ export function makeWatcher(options = {}) {
     /** What `action` caused. */
     async during(action) {
       await probe.flush();
-      events.length = 0;
+      const before = events.length;
       await action();
       await probe.flush();
-      return events.slice();
+      return events.slice(before);
     },
     run: (argv, settings = {}) => watcher.during(() => succeed(argv, { uid, gid: uid, ...settings })),
     shell: (script, cwd = '/') => watcher.run(['sh', '-ec', script], { cwd }),
