@@ -21,6 +21,8 @@ export interface Context {
   follow(file: FileId): void;
   /** The one file predicted to come next, or NO_FILE to abstain. Accuracy is scored on this. */
   best(): FileId;
+  /** Whether `best` is only a guess, for a predictor that tells guesses from predictions. */
+  guessing?(): boolean;
   forecast(): Forecast;
   fork(): Context;
 }
