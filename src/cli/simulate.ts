@@ -23,7 +23,7 @@ function options(yargs: Argv) {
         cache: {
           ...values,
           describe: 'Bytes (64M) or files (500files); may be repeated',
-          defaultDescription: '16M, or 100files without sizes',
+          defaultDescription: '16M, or 500files without sizes',
         },
         policy: {
           ...values,

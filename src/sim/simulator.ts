@@ -60,7 +60,7 @@ class Simulator {
   ) {
     const { hasSizes, hasTimes } = summary;
     const sizes =
-      settings.caches.length > 0 ? settings.caches : [parseCacheSize(hasSizes ? '16M' : '100files')];
+      settings.caches.length > 0 ? settings.caches : [parseCacheSize(hasSizes ? '16M' : '500files')];
     const inBytes = [...sizes, settings.clientCache].find((size) => size?.unit === 'bytes');
     if (inBytes && !hasSizes)
       throw new BadInput(
