@@ -11,6 +11,7 @@ export const commands: Record<string, () => Promise<{ handler: (argv: never) => 
   pause: async () => (await import('./pause.js')).pause,
   resume: async () => (await import('./resume.js')).resume,
   checkpoint: async () => (await import('./checkpoint.js')).checkpoint,
+  model: async () => (await import('./model.js')).model,
   simulate: async () => (await import('./simulate.js')).simulate,
   'check-config': async () => (await import('./check-config.js')).checkConfig,
 };

@@ -1,7 +1,7 @@
 import type { Argv, CommandModule } from 'yargs';
 import { BadInput } from '../text/failure.js';
 import { type BytePath, pathFromText, printable, printablePath } from '../text/path.js';
-import { formatCount, formatSize } from '../text/units.js';
+import { formatCounted, formatSize } from '../text/units.js';
 import { type ClientOptions, clientOptions, connect, modelPath, printJson } from './client-options.js';
 import type { ModelKeeper } from '../store/offline.js';
 
@@ -42,7 +42,7 @@ function parseMap(text: string): { from: BytePath; to: BytePath } {
   return { from: pathFromText(match[1]), to: modelPath(match[2]) };
 }
 
-const countFiles = (count: number) => `${formatCount(count)} ${count === 1 ? 'file' : 'files'}`;
+const countFiles = (count: number) => formatCounted(count, 'file');
 
 const exportCommand: CommandModule<object, Options & { file: string; under?: string }> = {
   command: 'export <file>',
@@ -97,7 +97,7 @@ const forgetCommand: CommandModule<object, Options & { path: string }> = {
   builder: (yargs) =>
     whereOptions(yargs)
       .positional('path', { type: 'string', demandOption: true, describe: 'A file or directory' })
-      .example('$0 model forget /home/ada/private', 'Forget a directory'),
+      .example('$0 model forget ~/private', 'Forget a directory'),
   async handler(options) {
     const path = modelPath(options.path);
     const result = await (await keeperFor(options)).forget(path);
