@@ -35,11 +35,18 @@ export const entropy: CommandModule<object, Arguments> = {
         default: 'global' as const,
         describe: 'Take successors from the whole trace, or from the same process',
       })
-      .option('max-length', { type: 'number', default: MAX_LENGTH, describe: 'The longest successor sequence' })
+      .option('max-length', {
+        type: 'number',
+        default: MAX_LENGTH,
+        describe: 'The longest successor sequence',
+      })
       .option('json', { type: 'boolean', conflicts: 'csv', describe: 'Print JSON' })
       .option('csv', { type: 'boolean', describe: 'Print CSV' })
       .example('$0 entropy build.trace.gz --streams process', 'How predictable each process is')
-      .example('$0 entropy opens.csv --filter 50files --filter 500files', 'What a server sees behind client caches'),
+      .example(
+        '$0 entropy opens.csv --filter 50files --filter 500files',
+        'What a server sees behind client caches',
+      ),
   async handler({ trace: source, filter = [], streams, maxLength, json, csv }) {
     if (!Number.isInteger(maxLength) || maxLength < 1 || maxLength > MAX_LENGTH) {
       throw new BadInput(`--max-length takes a whole number from 1 to ${MAX_LENGTH}.`);

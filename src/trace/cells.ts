@@ -3,6 +3,7 @@ import { BadInput } from '../text/failure.js';
 import { parseSize } from '../text/units.js';
 import { DayClock } from './clock.js';
 import { excerpt } from './summary.js';
+import type { TableHeader } from './table-header.js';
 
 const ABSENT = /^(?:|-|-1|\?|#?n\/?a|nan|null|none|\\N)$/i;
 const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
@@ -49,8 +50,14 @@ export function parseBytes(cell: string): number {
 export class TimeColumn {
   private readonly clock = new DayClock();
   private decimalMark: '.' | ',' | undefined;
+  private readonly unitMs: number;
+  /** Spreadsheets put semicolons between cells where the comma is the decimal mark. */
+  private readonly likelyMark: ',' | undefined;
 
-  constructor(private readonly unitMs: number) {}
+  constructor({ timeUnitMs, delimiter }: TableHeader) {
+    this.unitMs = timeUnitMs;
+    this.likelyMark = delimiter === ';' ? ',' : undefined;
+  }
 
   /** Milliseconds, or NaN. */
   read(cell: string): number {
@@ -76,6 +83,7 @@ export class TimeColumn {
     if (Number.isNaN(withPoint) !== Number.isNaN(withComma)) {
       this.decimalMark = Number.isNaN(withPoint) ? ',' : '.';
     } else if (!this.decimalMark && withPoint !== withComma && !Number.isNaN(withPoint)) {
+      if (this.likelyMark) return withComma * this.unitMs;
       throw new BadInput(
         `the time "${excerpt(cell)}" could be ${withComma} or ${withPoint}. ` +
           'Write times with a decimal point and no thousands separator.',

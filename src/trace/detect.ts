@@ -25,7 +25,9 @@ export function detectFormat(sample: string[], name: string): Format {
     inTitle &&= !isRootedPath(line);
   }
   const content = lines.filter((line) => !line.startsWith('#'));
-  if (content.filter(looksLikePath).length * 2 >= content.length) return pathListFormat;
+  const isTable =
+    content.length > 1 && [',', ';'].some((mark) => content.every((line) => line.includes(mark)));
+  if (!isTable && content.filter(looksLikePath).length * 2 >= content.length) return pathListFormat;
   throw new BadInput(
     `${name} is not a trace in a known format; it starts: ${excerpt(lines[0])}\n` +
       'Give a recording, the output of strace, opensnoop or fatrace, a table whose header names a ' +

@@ -3,9 +3,10 @@ import { BadInput } from '../text/failure.js';
 import { printablePath } from '../text/path.js';
 import { unescapeBytes } from './escapes.js';
 import type { Format } from './format.js';
+import { trim } from './lines.js';
 
 const VERSION = 1;
-const VERSION_LINE = /^prefetchd-trace (\d{1,9})$/;
+const VERSION_LINE = /^prefetchd-trace (\d{1,9}) *$/;
 
 export const RECORD_HEADER = `prefetchd-trace ${VERSION}\n`;
 
@@ -34,7 +35,7 @@ function fieldsOf(event: StreamEvent): (string | number)[] {
 export function recordLine(event: StreamEvent): string {
   const kind = event.kind === 'open' && event.directory ? 'dir' : event.kind;
   const fields = [event.timeMs.toFixed(3), kind, ...fieldsOf(event)];
-  if ('path' in event) fields.push(printablePath(event.path));
+  if ('path' in event) fields.push(printablePath(event.path).replace(/^ | $/g, '\\x20'));
   return `${fields.join('\t')}\n`;
 }
 
@@ -90,7 +91,7 @@ export const recordFormat: Format = {
     hasTimes: true,
     hasPids: true,
     parse(line) {
-      const event = parseLine(line);
+      const event = parseLine(trim(line));
       if (event) {
         emit(event);
         return true;

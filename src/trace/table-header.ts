@@ -6,8 +6,8 @@ const DELIMITERS = ['\t', ',', ';', '|'];
 export const SPACES = ' ';
 /** For a lone column: no path contains it. */
 const NO_DELIMITER = '\0';
-const COLUMN = /^(path|time|pid|size)(?:stamp)?(?:[ _]?[([]?(s|secs?|seconds|ms|us|ns|b|bytes)[)\]]?)?$/;
-const TIME_UNITS_MS: Record<string, number> = { ms: 1, us: 1e-3, ns: 1e-6 };
+const COLUMN = /^(path|time|pid|size)(?:stamp)?(?:[ _]?[([]?(s|secs?|seconds|ms|us|ns|days|b|bytes)[)\]]?)?$/;
+const TIME_UNITS_MS: Record<string, number> = { ms: 1, us: 1e-3, ns: 1e-6, days: 86_400_000 };
 
 /** A column that the table lacks is at -1. */
 export interface TableHeader {

@@ -14,6 +14,8 @@ class TableParser implements LineParser {
   hasPids = false;
   private times: TimeColumn;
   private timeMs = 0;
+  private originMs: number | undefined;
+  private hasRows = false;
   private inTitle = true;
   private openRow: string[] = [];
 
@@ -22,7 +24,7 @@ class TableParser implements LineParser {
     private readonly headerLine: string,
     private readonly emit: Emit,
   ) {
-    this.times = new TimeColumn(header.timeUnitMs);
+    this.times = new TimeColumn(header);
   }
 
   parse(line: string): boolean {
@@ -32,14 +34,14 @@ class TableParser implements LineParser {
     }
     const cells = this.cellsOf(line);
     if (!cells) return true;
-    if (!line.startsWith('#') && this.readRow(cells)) return true;
+    if (this.readRow(cells)) return true;
     const header = parseHeader(line);
     if (header) {
       this.header = header;
-      this.times = new TimeColumn(header.timeUnitMs);
+      this.times = new TimeColumn(header);
       return true;
     }
-    return line.startsWith('#') || cells.every((cell) => /^[-=+: ]*$/.test(cell));
+    return cells.every((cell) => /^[-=+:` ]*$/.test(cell));
   }
 
   finish(): boolean {
@@ -48,8 +50,8 @@ class TableParser implements LineParser {
 
   private cellsOf(line: string): string[] | undefined {
     const { delimiter, names } = this.header;
-    if (delimiter === SPACES) return splitAtSpaces(line, names.length);
     if (this.openRow.length === 0 && (isBlank(line) || line.startsWith('#'))) return undefined;
+    if (delimiter === SPACES) return splitAtSpaces(line, names.length);
     const cells = splitRow(this.openRow.length > 0 ? [...this.openRow, line].join('\n') : line, delimiter);
     if (cells) {
       if (this.openRow.length > 0) this.openRow = [];
@@ -72,17 +74,20 @@ class TableParser implements LineParser {
     const sizeBytes = size < 0 ? UNKNOWN : parseBytes(cells[size] ?? '');
     if (Number.isNaN(pid) || Number.isNaN(sizeBytes)) return false;
     if (time >= 0 && !this.readTime(cells[time] ?? '')) return false;
+    this.hasRows = true;
     this.hasPids ||= pid !== UNKNOWN;
     this.emit(openEvent(this.timeMs, pid === UNKNOWN ? SOLE_PID : pid, path, sizeBytes));
     return true;
   }
 
-  /** A row without a time takes that of the row before. */
+  /** A row without a time takes that of the row before. If the first has none, times count from the first given. */
   private readTime(cell: string): boolean {
     const timeMs = this.times.read(cell);
     if (Number.isNaN(timeMs)) return isAbsent(cell);
-    this.timeMs = timeMs;
-    return (this.hasTimes = true);
+    this.originMs ??= this.hasRows ? timeMs : 0;
+    this.timeMs = timeMs - this.originMs;
+    this.hasTimes = true;
+    return true;
   }
 }
 

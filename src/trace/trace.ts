@@ -31,7 +31,8 @@ const WHY_NO_REFERENCES: Record<FormatName, string> = {
   strace: 'No open or exec in it succeeded. Trace with: strace -f -ttt -y -e trace=%file,%process,fchdir',
   opensnoop: 'No open in it succeeded. Run opensnoop without -x while the workload runs.',
   fatrace: 'It has no open (O) events. Run fatrace without a filter, or with -f O.',
-  table: 'No row below its header could be read.',
+  table:
+    'Each row below the header needs a path, and numbers for pid, size and time (or a time like 2024-02-01 13:05:09).',
   paths: 'No line in it is a path.',
 };
 

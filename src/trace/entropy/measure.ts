@@ -25,15 +25,23 @@ export interface EntropyReport {
   results: { filter: string | null; references: number; bits: (number | null)[] }[];
 }
 
-export async function measureEntropy(trace: Trace, options: EntropyOptions, limits = LIMITS): Promise<EntropyReport> {
+export async function measureEntropy(
+  trace: Trace,
+  options: EntropyOptions,
+  limits = LIMITS,
+): Promise<EntropyReport> {
   const { summary } = trace;
   const { streams, filters, maxLength } = options;
-  const runs = [undefined, ...filters].map((size) => ({ cache: size && new LruCache(size), sequence: new Sequence() }));
+  const runs = [undefined, ...filters].map((size) => ({
+    cache: size && new LruCache(size),
+    sequence: new Sequence(),
+  }));
   const byBytes = filters.find((size) => size.unit === 'bytes');
   const ids = new Map<BytePath, number>();
   for await (const batch of trace) {
     for (const event of batch) {
-      if (event.kind === 'exit' && streams === 'process') for (const { sequence } of runs) sequence.end(event.pid);
+      if (event.kind === 'exit' && streams === 'process')
+        for (const { sequence } of runs) sequence.end(event.pid);
       if (!isReference(event)) continue;
       let file = ids.get(event.path);
       if (file === undefined) ids.set(event.path, (file = ids.size));
@@ -42,7 +50,10 @@ export async function measureEntropy(trace: Trace, options: EntropyOptions, limi
         if (!cache?.reference(file, Math.max(0, event.sizeBytes))) sequence.add(file, stream);
       }
     }
-    if (ids.size > limits.files || runs.reduce((sum, run) => sum + run.sequence.length, 0) > limits.references) {
+    if (
+      ids.size > limits.files ||
+      runs.reduce((sum, run) => sum + run.sequence.length, 0) > limits.references
+    ) {
       throw new BadInput(
         `${summary.name} is too large: entropy holds at most ${formatCount(limits.references)} references, over all ` +
           `filters, to ${formatCount(limits.files)} files. Give a part of the trace, or fewer filters.`,

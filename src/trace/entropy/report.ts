@@ -25,7 +25,9 @@ export function entropyTable({ references, files, streams, results }: EntropyRep
 /** A filter's name was parsed as a size, so no cell needs quoting or can be a formula. */
 export function entropyCsv({ streams, results }: EntropyReport): string {
   const rows = results.flatMap(({ filter, references, bits }) =>
-    bits.map((value, index) => [streams, filter ?? 'none', references, index + 1, value?.toFixed(6) ?? ''].join(',')),
+    bits.map((value, index) =>
+      [streams, filter ?? 'none', references, index + 1, value?.toFixed(6) ?? ''].join(','),
+    ),
   );
   return ['streams,filter,references,length,bits', ...rows, ''].join('\n');
 }

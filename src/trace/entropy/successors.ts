@@ -35,7 +35,11 @@ class RunSorter {
  * entropy of the sequence that follows a file, averaged over the files that are followed by at least
  * two sequences of that length and weighted by how many. Null where there is no such file.
  */
-export function successorEntropy(sequence: Sequence, fileCount: number, maxLength: number): (number | null)[] {
+export function successorEntropy(
+  sequence: Sequence,
+  fileCount: number,
+  maxLength: number,
+): (number | null)[] {
   const { files, next, length: total } = sequence;
   const sorter = new RunSorter(files, fileCount);
   const scratch = new Int32Array(total).map((_, position) => position);
@@ -55,13 +59,17 @@ export function successorEntropy(sequence: Sequence, fileCount: number, maxLengt
       let count = 0;
       for (const end of runEnds) {
         let continuing = 0;
-        for (; start < end; start++) if (next[tips[start]] !== NO_NEXT) scratch[continuing++] = next[tips[start]];
+        for (; start < end; start++)
+          if (next[tips[start]] !== NO_NEXT) scratch[continuing++] = next[tips[start]];
         sorter.sort(scratch, 0, continuing, tips, count, splitEnds);
         count += continuing;
       }
       if (count < 2) break;
       runEnds = splitEnds;
-      bits[length] += runEnds.reduce((sum, end, run) => sum - nLogN(end - (run > 0 ? runEnds[run - 1] : 0)), nLogN(count));
+      bits[length] += runEnds.reduce(
+        (sum, end, run) => sum - nLogN(end - (run > 0 ? runEnds[run - 1] : 0)),
+        nLogN(count),
+      );
       weights[length] += count;
     }
   });
