@@ -96,7 +96,7 @@ describe('the command', { timeout: 60_000 }, () => {
 
   test('prints a table, and warns apart from it', () => {
     const { stdout, stderr } = entropy('--filter', '2files', '-');
-    expect(stdout).toMatch(/unfiltered +behind 2files\n +1 +0\.500 +-\n/);
+    expect(stdout).toMatch(/unfiltered +behind 2files\n +1 +0\.500 +0\.000\n/);
     expect(stdout).toMatch(/\n +20 +- +-\nreferences +9 +5\n$/);
     expect(stderr).toMatch(/1 line was not understood; the first is line 10 of standard input: not a path/);
   });
