@@ -13,6 +13,7 @@ export const commands: Record<string, () => Promise<{ handler: (argv: never) => 
   checkpoint: async () => (await import('./checkpoint.js')).checkpoint,
   model: async () => (await import('./model.js')).model,
   simulate: async () => (await import('./simulate.js')).simulate,
+  entropy: async () => (await import('./entropy.js')).entropy,
   'check-config': async () => (await import('./check-config.js')).checkConfig,
 };
 
