@@ -18,10 +18,12 @@ const MAX_SILENT_CHECKS = 3;
 /** After a sign of a cold cache, events are passed on one by one for this long. */
 const URGENT_MS = 250;
 /** A gap this long ends a burst of events. */
-const QUIET_MS = 50;
-/** Warm events wait for at most this share of their burst's age, so a cold start is still seen at once. */
-const PATIENCE_SHARE = 0.25;
-const MAX_PATIENCE_MS = 20;
+const QUIET_MS = 100;
+/**
+ * Warm events wait for as long as their burst has lasted, up to this, so that the start of a burst is
+ * prompt and the rest cheap. One turn of the event loop from sleep costs 0.2 to 0.5 ms on a virtual machine.
+ */
+const MAX_PATIENCE_MS = 50;
 const HARMLESS_MESSAGE = /RLIMIT_MEMLOCK|^Attach(ing|ed) \d+ probes|^\s|WARNING|HINT/;
 
 function isCold(event: StreamEvent): boolean {
@@ -59,8 +61,7 @@ export class Attachment {
     this.translator = new Translator(this.names, options.volumes, stats, machinePageBytes());
     this.pump = new Pump(script, platform, {
       name: (piece) => this.names.add(piece),
-      arrived: (kernelUs) => this.translator.calibrate(kernelUs, performance.now()),
-      records: (records) => this.deliver(records),
+      records: (records, offsetMs) => this.deliver(records, offsetMs),
       lost: (count) => (stats.lost += count),
       message: (line) => this.noteMessage(line),
       patienceMs: () => this.patienceMs(),
@@ -114,9 +115,9 @@ export class Attachment {
     return this.requests.ask(request);
   }
 
-  private deliver(records: WireRecord[]): void {
+  private deliver(records: WireRecord[], offsetMs: number): void {
     // Until the first answer, some probes may have been attached and others not.
-    if (this.answered) this.emit(this.translator.translate(records));
+    if (this.answered) this.emit(this.translator.translate(records, offsetMs));
     for (const { kind, fields } of records) {
       if (kind !== 'A') continue;
       this.answered = true;
@@ -139,7 +140,7 @@ export class Attachment {
   private patienceMs(): number {
     const nowMs = performance.now();
     if (this.requests.pending || nowMs < this.urgentUntilMs || nowMs - this.lastEventMs >= QUIET_MS) return 0;
-    return Math.min(MAX_PATIENCE_MS, Math.floor((nowMs - this.burstStartMs) * PATIENCE_SHARE));
+    return Math.min(MAX_PATIENCE_MS, Math.floor(nowMs - this.burstStartMs));
   }
 
   private async resendNames(): Promise<void> {

@@ -3,6 +3,7 @@ import { closeSync, openSync, readSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { Decoder } from './decoder.js';
 
+export const BTF = '/sys/kernel/btf/vmlinux';
 /** The script's PIECE_BYTES, and the length that newer versions store beside them. */
 const BUFFER_BYTES = 72;
 /** Files followed between two resets. Each of the script's two maps takes about 5 MB of kernel memory. */
@@ -11,6 +12,8 @@ const MAP_KEYS = 65536;
 const RING_PAGES = 1024;
 const FIRST_MINOR_WITH_ONE_RING = 19;
 const STATE_AFTER_NAME = ') S'.length - 1;
+const NAP_MS = 0.3;
+const NEVER_NOTIFIED = new Int32Array(new SharedArrayBuffer(4));
 
 export interface Tools {
   bpftraceMinor: number;
@@ -24,11 +27,13 @@ function environment(tools: Tools): NodeJS.ProcessEnv {
   return {
     PATH: process.env.PATH,
     LD_LIBRARY_PATH: process.env.LD_LIBRARY_PATH,
+    // Otherwise 0.17 reads the kernel's types again for each loaded module, and needs CAP_SYS_ADMIN to.
+    BPFTRACE_BTF: BTF,
     BPFTRACE_STRLEN: String(BUFFER_BYTES),
     BPFTRACE_MAX_STRLEN: String(BUFFER_BYTES),
     BPFTRACE_MAP_KEYS_MAX: String(MAP_KEYS),
     BPFTRACE_MAX_MAP_KEYS: String(MAP_KEYS),
-    BPFTRACE_PERF_RB_PAGES: String(Math.max(64, 2 ** Math.floor(Math.log2(RING_PAGES / rings)))),
+    BPFTRACE_PERF_RB_PAGES: String(Math.max(128, 2 ** Math.floor(Math.log2(RING_PAGES / rings)))),
   };
 }
 
@@ -37,10 +42,16 @@ export class Bpftrace {
   /** Resolves, with how it ended, once it is gone and all its messages are in. */
   readonly ended: Promise<string>;
   private readonly child: ChildProcess;
+  private paused = false;
   private statFile: number | undefined;
   private readonly stat = Buffer.alloc(48);
 
-  constructor(script: string, tools: Tools, output: number, onMessage: (line: string) => void) {
+  constructor(
+    script: string,
+    private readonly tools: Tools,
+    output: number,
+    onMessage: (line: string) => void,
+  ) {
     // Without setpriv, an orphan dies of SIGPIPE at its next heartbeat.
     const [command, ...args] = [...(tools.canTie ? ['setpriv', '--pdeathsig', 'KILL'] : []), 'bpftrace', '-'];
     // Detached, so that Ctrl-C leaves it running until the last events are in.
@@ -82,6 +93,25 @@ export class Bpftrace {
     } catch {
       return false;
     }
+  }
+
+  /**
+   * The kernel wakes bpftrace for each record, which costs ten times as much as printing it, and bpftrace
+   * has no setting against that. While it is stopped, records collect in the kernel's buffers.
+   */
+  pause(): void {
+    // A stopped orphan would never meet its SIGPIPE.
+    if (this.tools.canTie) this.paused = this.child.kill('SIGSTOP');
+  }
+
+  /** Blocks for up to `waitMs` while it catches up, which is cheaper than another turn of the event loop. */
+  resume(waitMs: number): void {
+    if (!this.paused) return;
+    this.paused = false;
+    this.child.kill('SIGCONT');
+    const deadlineMs = performance.now() + waitMs;
+    while (performance.now() + NAP_MS < deadlineMs && !this.isAsleep())
+      Atomics.wait(NEVER_NOTIFIED, 0, 0, NAP_MS);
   }
 
   /** On a gentler signal it would first print its maps. The kernel detaches the probes either way. */

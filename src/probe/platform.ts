@@ -1,10 +1,9 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { codeOf, Failure } from '../text/failure.js';
-import type { Tools } from './bpftrace.js';
+import { BTF, type Tools } from './bpftrace.js';
 
 const OLDEST_BPFTRACE_MINOR = 17;
-const BTF = '/sys/kernel/btf/vmlinux';
 const TRACEFS = '/sys/kernel/tracing';
 const TRACEFS_PLACES = [TRACEFS, '/sys/kernel/debug/tracing'];
 const INSTALL_BPFTRACE = 'apt install bpftrace, dnf install bpftrace or pacman -S bpftrace';

@@ -10,15 +10,15 @@ const MAX_QUEUED = 16384;
 const MAX_BATCH = 512;
 const MAX_READS_PER_TURN = 2;
 /** How long records wait for a bpftrace that never catches up. */
-const MAX_HOLD_MS = 100;
+const MAX_HOLD_MS = 200;
 const RECHECK_MS = 1;
+const PATIENT_RECHECK_MS = 5;
+const CATCH_UP_MS = 2;
 
 export interface PumpSink {
   name(piece: NamePiece): void;
-  /** The latest time on the kernel's clock so far, as soon as it is read. */
-  arrived(kernelUs: number): void;
-  /** In order of time. */
-  records(records: WireRecord[]): void;
+  /** In order of time. `offsetMs` leads from the kernel's clock to that of `performance.now()`. */
+  records(records: WireRecord[], offsetMs: number): void;
   /** bpftrace dropped this many. */
   lost(count: number): void;
   message(line: string): void;
@@ -37,8 +37,8 @@ export class Pump {
   private readonly queue = new ReorderQueue();
   private readonly pipe: Pipe;
   private safeUs = 0;
-  /** What becomes safe by waiting, and when. */
-  private overdue: { kernelUs: number; atMs: number } | undefined;
+  /** No record arrives before it happened. The closest call gives the offset, and follows a suspend. */
+  private offsetMs = Infinity;
   private timer: NodeJS.Timeout | undefined;
   private immediate: NodeJS.Immediate | undefined;
   private closed = false;
@@ -57,7 +57,8 @@ export class Pump {
     const onBytes = (bytes: Buffer) => {
       this.bytesRead += bytes.length;
       decoder.push(bytes);
-      if (this.queue.length > 0) sink.arrived(this.queue.newestUs);
+      if (this.queue.length > 0)
+        this.offsetMs = Math.min(this.offsetMs, performance.now() - this.queue.newestUs / 1000);
     };
     this.pipe = new Pipe(onBytes, () => {
       if (this.queue.length >= MAX_BATCH) this.pipe.listen(false);
@@ -75,7 +76,7 @@ export class Pump {
 
   /** Takes a turn as soon as the event loop allows. */
   wake(): void {
-    if (!this.closed) this.immediate ??= setImmediate(this.turn);
+    if (!this.closed) this.immediate ??= setImmediate(() => this.turn(0));
   }
 
   close(): void {
@@ -86,43 +87,45 @@ export class Pump {
     this.pipe.close();
   }
 
-  private readonly turn = (): void => {
+  private turn(catchUpMs: number): void {
     clearTimeout(this.timer);
     clearImmediate(this.immediate);
     this.timer = this.immediate = undefined;
-    const dry = this.fill();
+    this.bpftrace.resume(catchUpMs);
+    const progress = this.fill();
     const crowded = this.queue.length >= MAX_QUEUED;
     const records = this.queue.take(crowded ? Infinity : this.safeUs, MAX_BATCH);
-    if (records.length > 0) this.sink.records(records);
+    if (records.length > 0) this.sink.records(records, this.offsetMs);
     if (this.closed) return;
 
-    const behind = !dry || records.length === MAX_BATCH;
+    const behind = progress === 'unread' || records.length === MAX_BATCH;
     const patienceMs = records.length > 0 || this.queue.length > 0 ? this.sink.patienceMs() : 0;
-    const paced = patienceMs >= RECHECK_MS;
-    this.pipe.listen(!behind && !paced);
+    this.pipe.listen(!behind && patienceMs === 0);
     if (behind) this.wake();
-    else if (paced) this.timer = setTimeout(this.turn, patienceMs);
-    else if (this.queue.length > 0) this.timer = setTimeout(this.turn, RECHECK_MS);
-  };
+    else if (patienceMs > 0 && progress === 'caught up') {
+      this.bpftrace.pause();
+      this.turnAfter(patienceMs);
+    } else if (patienceMs > 0) this.turnAfter(Math.min(patienceMs, PATIENT_RECHECK_MS));
+    else if (this.queue.length > 0) this.turnAfter(RECHECK_MS);
+  }
 
-  /** Reads what there is room and time for, and raises `safeUs`. Returns whether the pipe ran dry. */
-  private fill(): boolean {
-    let dry = false;
-    for (let reads = 0; reads < MAX_READS_PER_TURN && this.queue.length < MAX_QUEUED; reads++) {
-      const { newestUs } = this.queue;
-      const before = this.bytesRead;
-      const asleep = this.bpftrace.isAsleep();
-      dry = this.pipe.read();
-      if (asleep && dry && this.bytesRead - before < this.pipe.capacityBytes / 2) this.safeUs = newestUs;
-      if (dry && this.safeUs >= this.queue.newestUs) break;
-    }
+  private turnAfter(delayMs: number): void {
+    this.timer = setTimeout(() => this.turn(CATCH_UP_MS), delayMs);
+  }
+
+  /** Reads what there is room and time for, and raises `safeUs`. */
+  private fill(): 'unread' | 'busy' | 'caught up' {
     const nowMs = performance.now();
-    if (this.overdue && nowMs >= this.overdue.atMs)
-      this.safeUs = Math.max(this.safeUs, this.overdue.kernelUs);
-    if (this.overdue && this.overdue.kernelUs <= this.safeUs) this.overdue = undefined;
-    if (this.queue.newestUs > this.safeUs)
-      this.overdue ??= { kernelUs: this.queue.newestUs, atMs: nowMs + MAX_HOLD_MS };
-    return dry;
+    const nowUs = Math.max(this.queue.newestUs, (nowMs - this.offsetMs) * 1000);
+    const before = this.bytesRead;
+    const asleep = this.bpftrace.isAsleep();
+    let dry = false;
+    for (let reads = 0; !dry && reads < MAX_READS_PER_TURN && this.queue.length < MAX_QUEUED; reads++)
+      dry = this.pipe.read();
+    if (!dry) return 'unread';
+    const caughtUp = asleep && this.bytesRead - before < this.pipe.capacityBytes / 2;
+    this.safeUs = Math.max(this.safeUs, caughtUp ? nowUs : nowUs - MAX_HOLD_MS * 1000);
+    return caughtUp ? 'caught up' : 'busy';
   }
 
   private text(line: string): void {

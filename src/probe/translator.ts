@@ -21,8 +21,6 @@ export class Translator {
   lacksNames = false;
   /** Set when the kernel had no room to follow a file. The owner clears it. */
   lacksRoom = false;
-  /** From the kernel's clock to that of `performance.now()`. */
-  private offsetMs = Infinity;
   private timeMs = 0;
   private generation = 0;
   private events: StreamEvent[] = [];
@@ -39,16 +37,11 @@ export class Translator {
     this.pagesPerMachinePage = machinePageBytes / PAGE_BYTES;
   }
 
-  /** No record arrives before it happened. The closest call gives the offset, and follows a suspend. */
-  calibrate(kernelUs: number, arrivalMs: number): void {
-    this.offsetMs = Math.min(this.offsetMs, arrivalMs - kernelUs / 1000);
-  }
-
-  translate(records: readonly WireRecord[]): StreamEvent[] {
+  translate(records: readonly WireRecord[], offsetMs: number): StreamEvent[] {
     this.events = [];
     this.generation = this.volumes.generation();
     for (const record of records) {
-      this.timeMs = Math.max(this.timeMs, record.fields[0] / 1000 + this.offsetMs);
+      this.timeMs = Math.max(this.timeMs, record.fields[0] / 1000 + offsetMs);
       this.translateOne(record);
     }
     return this.events;

@@ -27,14 +27,12 @@ const nameLine = (fields, name) =>
     ` ${Buffer.from(name, 'latin1').toString('hex').replace(/../g, '\\x$&')}\n`,
   );
 const recordOf = (number) =>
-  fc
-    .constantFrom(...Object.entries(COUNTS))
-    .chain(([kind, count]) =>
-      fc.record({
-        kind: fc.constant(kind),
-        fields: fc.array(number, { minLength: count, maxLength: count }),
-      }),
-    );
+  fc.constantFrom(...Object.entries(COUNTS)).chain(([kind, count]) =>
+    fc.record({
+      kind: fc.constant(kind),
+      fields: fc.array(number, { minLength: count, maxLength: count }),
+    }),
+  );
 const cuts = fc.array(fc.nat());
 const anyBytes = fc
   .uint8Array({ maxLength: 700, size: 'max' })
@@ -87,8 +85,7 @@ test('no sequence of well-formed lines yields a path that is not plain and absol
       for (const piece of names) table.add(piece);
       const volumes = { name: (_, path) => path, generation: () => 0 };
       const translator = new Translator(table, volumes, { skipped: {} }, 4096);
-      translator.calibrate(0, 0);
-      for (const { path = '/' } of translator.translate(records)) {
+      for (const { path = '/' } of translator.translate(records, 0)) {
         expect(path).toMatch(/^\/$|^(\/(?!\.\.?(\/|$))[^/\0]+)+$/);
         if (path !== '/') nested++;
       }
