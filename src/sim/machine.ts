@@ -35,7 +35,6 @@ export class Machine {
     if (missed) {
       this.read(file, bytes, nowMs);
       this.misses++;
-      this.missesByFile = withRoomFor(this.missesByFile, file);
       this.missesByFile[file]++;
     } else if (this.arrivalsMs[file] > nowMs) this.partialHits++;
     else this.hits++;
@@ -47,7 +46,10 @@ export class Machine {
 
   /** Returns when the file will have arrived. */
   read(file: number, bytes: number, nowMs: number): number {
-    this.arrivalsMs = withRoomFor(this.arrivalsMs, file);
+    if (file >= this.arrivalsMs.length) {
+      this.arrivalsMs = withRoomFor(this.arrivalsMs, file);
+      this.missesByFile = withRoomFor(this.missesByFile, file);
+    }
     return (this.arrivalsMs[file] = this.disk.read(nowMs, bytes));
   }
 }

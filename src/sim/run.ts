@@ -39,6 +39,7 @@ export class Run {
   private readonly grouped: boolean;
   private untilSweep = SWEEP_REFERENCES;
   private sweptMs = 0;
+  private nowMs = 0;
 
   constructor(
     predictor: string,
@@ -47,14 +48,15 @@ export class Run {
     private readonly settings: Settings,
   ) {
     const model = new Model(predictor, { maxFiles: settings.maxFiles });
-    const waste = (file: number) => this.engine.outcomes.wasted(model.files.find(catalogue.paths[file]));
-    machine.cache.onEvict = waste;
-    this.sink = new SimulatedSink(machine, catalogue, waste);
+    const evicted = (file: number) =>
+      this.engine.handle({ kind: 'evict', timeMs: this.nowMs, path: catalogue.paths[file] });
+    machine.cache.onEvict = evicted;
+    this.sink = new SimulatedSink(machine, catalogue, evicted);
     this.engine = new Engine(model, this.sink, {
       firstTouch: settings.firstTouch,
       maxStreams: MAX_STREAMS,
-      // Looking is free here, so the planner takes nothing on trust.
-      recheckMs: 0,
+      // Every eviction is reported.
+      recheckMs: Infinity,
       score: (predicted, actual, context) => this.score.add(predicted, actual, context),
     });
     this.grouped = machine.cache instanceof AggregatingCache;
@@ -63,7 +65,7 @@ export class Run {
 
   reference(event: OpenEvent | ExecEvent, file: number, traceMs: number): void {
     const { machine } = this;
-    const timeMs = machine.clock(traceMs);
+    const timeMs = (this.nowMs = machine.clock(traceMs));
     this.sink.advance(timeMs);
     const missed = machine.reference(file, this.catalogue.bytesOf(file), traceMs);
     const perProcess = this.settings.streams === 'process';

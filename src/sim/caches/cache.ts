@@ -73,8 +73,10 @@ export abstract class Cache {
   }
 
   protected hold(file: number, bytes: number): void {
-    this.present = withRoomFor(this.present, file);
-    this.costs = withRoomFor(this.costs, file);
+    if (file >= this.present.length) {
+      this.present = withRoomFor(this.present, file);
+      this.costs = withRoomFor(this.costs, file);
+    }
     this.present[file] = 1;
     this.charge(file, this.cost(bytes));
   }

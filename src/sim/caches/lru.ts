@@ -16,8 +16,10 @@ export class LruCache extends Cache {
 
   /** Makes `file` the next older than `newer`. */
   protected linkBehind(newer: number, file: number): void {
-    this.olders = withRoomFor(this.olders, file + 1);
-    this.newers = withRoomFor(this.newers, file + 1);
+    if (file + 1 >= this.olders.length) {
+      this.olders = withRoomFor(this.olders, file + 1);
+      this.newers = withRoomFor(this.newers, file + 1);
+    }
     const older = this.olders[newer + 1];
     this.join(newer, file);
     this.join(file, older);
