@@ -8,6 +8,7 @@ export interface DeviceStats {
   readonly type: string;
   readonly inFlight: number;
   readonly inFlightLimit: number;
+  readonly inFlightBytes: number;
   readonly inFlightBytesLimit: number;
   readonly queued: number;
   /** Of recent small reads; undefined until measured. */

@@ -1,0 +1,149 @@
+import type { Mount } from '../mounts/volumes.js';
+import { BackOff, CROWDED } from './back-off.js';
+import { activityOf } from './block-device.js';
+import { DueQueue } from './due-queue.js';
+import type { Allowance } from './extents.js';
+import type { Job } from './job.js';
+import type { PrefetchLimits } from './limits.js';
+import { Pacer } from './pacer.js';
+import type { Report } from './reader.js';
+import type { RemoteReader } from './remote-reader.js';
+import { NOT_KEPT, Retention } from './retention.js';
+import { Spindle } from './spindle.js';
+import type { DeviceStats } from './stats.js';
+import type { Storage } from './storage.js';
+
+/** Requests of others in flight that make a crowd; a lone program has one or two. */
+const CROWD = 4;
+const SMOOTHING = 1 / 16;
+
+export const STALLED = 'not responding';
+
+/** One open, read and close, and what the device looked like when it began. */
+export interface Turn {
+  readonly job: Job;
+  readonly allowance: Allowance;
+  /** Expected; the file may have changed or be cached. */
+  readonly bytes: number;
+  readonly startMs: number;
+  readonly round: number;
+  readonly serial: number;
+  readonly othersBytes: number | undefined;
+}
+
+/** The queue of one device, what is in flight on it, and what is known about it. */
+export class Device {
+  readonly queue = new DueQueue<Job>();
+  readonly turns = new Set<Turn>();
+  readonly pacer: Pacer;
+  readonly backOff = new BackOff();
+  readonly retention = new Retention();
+  helper: RemoteReader | undefined;
+  helperIsReady = false;
+  requestsInFlight = 0;
+  bytesInFlight = 0;
+  /** When it last answered, or was given work after having none. */
+  progressMs = 0;
+  /** It stopped answering, and its turns were given up. */
+  stalled = false;
+  /** Since when work has been waiting for somebody else to wake the disk. */
+  parkedMs: number | undefined;
+  files = 0;
+  bytes = 0;
+  private readonly spindle = new Spindle();
+  private turnsBegun = 0;
+  private turnMs: number | undefined;
+
+  constructor(
+    public storage: Storage,
+    public mount: Mount,
+    private readonly limits: () => PrefetchLimits,
+  ) {
+    this.pacer = new Pacer(limits);
+  }
+
+  get requestLimit(): number {
+    return this.storage.served && this.retention.isDoubtful ? 1 : this.pacer.requestLimit;
+  }
+
+  get isIdle(): boolean {
+    return this.turns.size === 0 && this.queue.length === 0;
+  }
+
+  /** By Little's law, from the limit and the time that one file takes. */
+  get filesPerSecond(): number | undefined {
+    return this.turnMs && (1000 * this.pacer.steadyLimit) / this.turnMs;
+  }
+
+  refusal(generation: number, nowMs: number): string | undefined {
+    // A killed helper goes only when its server lets go of it.
+    if (this.stalled && this.turns.size === 0 && !this.helper?.alive) this.stalled = false;
+    if (this.stalled) return STALLED;
+    return this.retention.isCondemned(generation, nowMs) ? NOT_KEPT : this.backOff.reasonAt(nowMs);
+  }
+
+  isAwake(nowMs: number): boolean {
+    const { block } = this.storage;
+    return !block?.spins || this.spindle.isAwake(() => activityOf(block), this.limits().diskSleepMs, nowMs);
+  }
+
+  begin(job: Job, allowance: Allowance, bytes: number, nowMs: number): Turn {
+    const othersBytes = this.turns.size > 0 ? this.bytesInFlight : undefined;
+    const turn = {
+      job,
+      allowance,
+      bytes,
+      startMs: nowMs,
+      round: this.pacer.round,
+      serial: ++this.turnsBegun,
+      othersBytes,
+    };
+    if (this.turns.size === 0) this.progressMs = nowMs;
+    this.turns.add(turn);
+    this.requestsInFlight += allowance.extents;
+    this.bytesInFlight += bytes;
+    return turn;
+  }
+
+  end(turn: Turn, report: Report, nowMs: number): void {
+    this.turns.delete(turn);
+    this.requestsInFlight -= turn.allowance.extents;
+    this.bytesInFlight -= turn.bytes;
+    this.progressMs = nowMs;
+    if (!this.storage.served) this.stalled = false;
+    if (report.kind !== 'read' || report.requests === 0) return this.pacer.record(undefined, nowMs);
+
+    const loadBytes = report.bytes + Math.max(turn.othersBytes ?? 0, this.bytesInFlight);
+    const alone = turn.othersBytes === undefined && turn.serial === this.turnsBegun && report.requests === 1;
+    this.pacer.record({ latencyMs: report.readMs, round: turn.round, loadBytes, alone }, nowMs);
+    if (report.requests === 1 && report.rest.length === 0) {
+      const elapsedMs = nowMs - turn.startMs;
+      this.turnMs =
+        this.turnMs === undefined ? elapsedMs : this.turnMs + (elapsedMs - this.turnMs) * SMOOTHING;
+    }
+    // Slow answers alone prove nothing: a volume restored lazily gives them, and is where we help most.
+    const { block } = this.storage;
+    if (alone && block && this.pacer.isCrowded && (activityOf(block)?.inFlight ?? 0) >= CROWD)
+      this.backOff.rest(CROWDED, nowMs);
+  }
+
+  stats(generation: number, nowMs: number): DeviceStats {
+    const reason = this.storage.useless ?? this.refusal(generation, nowMs);
+    return {
+      name: this.storage.name,
+      mount: this.mount.mountPoint,
+      type: this.mount.type,
+      inFlight: this.requestsInFlight,
+      inFlightLimit: this.pacer.steadyLimit,
+      inFlightBytes: this.bytesInFlight,
+      inFlightBytesLimit: this.pacer.bytesLimit,
+      queued: this.queue.length,
+      latencyMs: this.pacer.latencyMs,
+      filesPerSecond: this.filesPerSecond,
+      files: this.files,
+      bytes: this.bytes,
+      state: !reason ? 'active' : reason === this.backOff.reasonAt(nowMs) ? 'backed off' : 'skipped',
+      reason,
+    };
+  }
+}

@@ -1,0 +1,136 @@
+import type { PrefetchLimits } from './limits.js';
+
+/** Optimistic, for the first cold start after a restart. A serial disk pays once, with one round of useful reads. */
+const FIRST_REQUESTS = 24;
+const FIRST_BYTES = 2 * 1024 ** 2;
+const MIN_BYTES = 256 * 1024;
+/** With this much in flight, latency is a matter of bandwidth and says little about the number of requests. */
+const BULK_BYTES = 512 * 1024;
+/** A wait this short holds nobody up, and cannot be told from our own scheduling delay. */
+const HARMLESS_MS = 4;
+/** How long a small read may wait behind large ones. */
+const BULK_DELAY_MS = 8;
+const ROUND_SAMPLES = 8;
+const LONE_SAMPLES = 5;
+/** How long a measurement of the unloaded latency serves. */
+const BASE_LIFETIME_MS = 30_000;
+const CALIBRATION_SAMPLES = 2;
+/** Turns that find their file cached measure nothing, so calibration gives up after this many. */
+const CALIBRATION_TURNS = 8;
+
+export interface Sample {
+  readonly latencyMs: number;
+  /** `Pacer.round` when the turn began. */
+  readonly round: number;
+  /** Ours in flight during the turn, itself included. */
+  readonly loadBytes: number;
+  /** A single request, and none of ours beside it from start to end. */
+  readonly alone: boolean;
+}
+
+/** A queue delays every read, a busy CPU only some, so the lower quartile tells them apart. */
+function lowerQuartile(values: readonly number[]): number {
+  return values.toSorted((a, b) => a - b)[Math.floor(values.length / 4)];
+}
+
+/**
+ * Finds how much a device takes at once without forming a queue, since a program's own read would wait in that
+ * queue too. Each round compares the latency under load with that of a lone read, much as TCP Vegas does.
+ */
+export class Pacer {
+  /** Rises with each decision. A turn begun under an earlier one says nothing about the present limit. */
+  round = 0;
+  /** Of small reads under the present load. */
+  latencyMs: number | undefined;
+  private requests = FIRST_REQUESTS;
+  private bytes = FIRST_BYTES;
+  private samples: number[] = [];
+  private bulkSamples: number[] = [];
+  private lone: number[] = [];
+  private loneAtMs = -Infinity;
+  private bestMs = Infinity;
+  private fastestMs = Infinity;
+  private calibration: { samples: number; turns: number } | undefined;
+  private heldBack = false;
+
+  constructor(private readonly ceilings: () => Pick<PrefetchLimits, 'maxInFlight' | 'maxInFlightBytes'>) {}
+
+  get requestLimit(): number {
+    return this.calibration ? 1 : this.steadyLimit;
+  }
+
+  get steadyLimit(): number {
+    return Math.min(Math.floor(this.requests), this.ceilings().maxInFlight);
+  }
+
+  get bytesLimit(): number {
+    return Math.min(Math.floor(this.bytes), this.ceilings().maxInFlightBytes);
+  }
+
+  get isSerial(): boolean {
+    return this.steadyLimit <= 3;
+  }
+
+  /** Even lone reads wait far longer than they used to: the queue is somebody else's. */
+  get isCrowded(): boolean {
+    return this.isSerial && (this.baseMs ?? 0) > 3 * this.bestMs + HARMLESS_MS;
+  }
+
+  private get baseMs(): number | undefined {
+    return this.lone.length > 0 ? lowerQuartile(this.lone) : undefined;
+  }
+
+  /** Work had to wait for a limit. One that is never reached has not been tested, and does not grow. */
+  noteHeldBack(): void {
+    this.heldBack = true;
+  }
+
+  /** Call at the end of every turn, with a sample if it read anything. */
+  record(sample: Sample | undefined, nowMs: number): void {
+    if (sample) this.fastestMs = Math.min(this.fastestMs, sample.latencyMs);
+    const isBulk = sample !== undefined && sample.loadBytes >= BULK_BYTES;
+    if (sample?.alone && !isBulk) this.recordLone(sample.latencyMs, nowMs);
+    if (this.calibration) {
+      if (sample?.round === this.round || !sample) this.calibration.turns++;
+      if (this.calibration.samples < CALIBRATION_SAMPLES && this.calibration.turns < CALIBRATION_TURNS)
+        return;
+      this.calibration = undefined;
+      this.loneAtMs = nowMs;
+      this.adjustRequests(nowMs);
+    } else if (sample && isBulk) {
+      if (this.bulkSamples.push(sample.latencyMs) >= ROUND_SAMPLES / 2) this.adjustBytes();
+    } else if (sample?.round === this.round && this.samples.push(sample.latencyMs) >= ROUND_SAMPLES) {
+      this.latencyMs = lowerQuartile(this.samples);
+      this.adjustRequests(nowMs);
+    }
+  }
+
+  private recordLone(latencyMs: number, nowMs: number): void {
+    if (nowMs - this.loneAtMs > BASE_LIFETIME_MS) this.lone = [];
+    this.lone = [...this.lone, latencyMs].slice(-LONE_SAMPLES);
+    this.loneAtMs = nowMs;
+    this.latencyMs ??= latencyMs;
+    if (this.lone.length === LONE_SAMPLES) this.bestMs = Math.min(this.bestMs, lowerQuartile(this.lone));
+    if (this.calibration) this.calibration.samples++;
+  }
+
+  private adjustRequests(nowMs: number): void {
+    const latencyMs = this.latencyMs ?? 0;
+    const limit = this.steadyLimit;
+    const toleratedMs = Math.max(HARMLESS_MS, 1.5 * (this.baseMs ?? this.fastestMs) + 1);
+    if (latencyMs > HARMLESS_MS && nowMs - this.loneAtMs > BASE_LIFETIME_MS)
+      this.calibration = { samples: 0, turns: 0 };
+    else if (latencyMs > toleratedMs) this.requests = Math.max(1, (limit * toleratedMs) / latencyMs);
+    else if (this.heldBack) this.requests = limit < 3 ? limit + 1 : limit * 1.5;
+    this.round++;
+    this.samples = [];
+    this.heldBack = false;
+  }
+
+  private adjustBytes(): void {
+    const toleratedMs = 1.5 * (this.baseMs ?? this.fastestMs) + BULK_DELAY_MS;
+    const factor = Math.min(this.heldBack ? 1.25 : 1, toleratedMs / lowerQuartile(this.bulkSamples));
+    this.bytes = Math.max(MIN_BYTES, this.bytesLimit * Math.max(0.5, factor));
+    this.bulkSamples = [];
+  }
+}
