@@ -1,0 +1,13 @@
+import { Failure } from '../../dist/text/failure.js';
+
+/** Runs a program's `main`, and shows a Failure without its stack. */
+export async function runProgram(main) {
+  try {
+    await main();
+  } catch (error) {
+    console.error(error instanceof Failure ? error.message : error);
+    process.exitCode = error.exitCode ?? 1;
+  }
+  // Servers still run; exiting is what takes them down.
+  process.exit();
+}

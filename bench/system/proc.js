@@ -1,0 +1,56 @@
+import { readdirSync, readFileSync } from 'node:fs';
+
+/** USER_HZ, which is 100 on every architecture that Node runs on. */
+const MS_PER_TICK = 10;
+
+/** Empty if the process or thread has just ended. */
+function read(path) {
+  try {
+    return readFileSync(`/proc/${path}`, 'utf8');
+  } catch (error) {
+    if (error.code === 'ENOENT' || error.code === 'ESRCH') return '';
+    throw error;
+  }
+}
+
+/** The fields of /proc/PID/stat, indexed as proc(5) numbers them. */
+function statOf(pid) {
+  const text = read(`${pid}/stat`);
+  return [undefined, pid, undefined, ...text.slice(text.lastIndexOf(')') + 2).split(' ')];
+}
+
+export function childrenOf(pid) {
+  const all = readdirSync('/proc').filter((name) => /^\d+$/.test(name));
+  return all.map(Number).filter((other) => Number(statOf(other)[4]) === pid);
+}
+
+/** `pid` and all its descendants. */
+export function familyOf(pid) {
+  return [pid, ...childrenOf(pid).flatMap(familyOf)];
+}
+
+/** The CPU time of all live threads, from the scheduler's count of nanoseconds. */
+export function cpuMsOf(pid) {
+  const threads = readdirSync(`/proc/${pid}/task`);
+  const nanoseconds = threads.map((thread) => parseInt(read(`${pid}/task/${thread}/schedstat`)) || 0);
+  return nanoseconds.reduce((sum, each) => sum + each, 0) / 1e6;
+}
+
+/** The CPU time of all children that have ended and been waited for. Exact, then rounded down to ticks. */
+export function cpuMsOfEndedChildren(pid) {
+  const stat = statOf(pid);
+  return (Number(stat[16]) + Number(stat[17])) * MS_PER_TICK;
+}
+
+export function bytesWrittenBy(pid) {
+  return Number(/^write_bytes: (\d+)/m.exec(read(`${pid}/io`))[1]);
+}
+
+export function residentBytesOf(pid) {
+  return /^VmRSS:\s+(\d+) kB/m.exec(read(`${pid}/status`))[1] * 1024;
+}
+
+/** Through `read` and its relatives, from any kind of file. */
+export function bytesReadBy(pid) {
+  return Number(/^rchar: (\d+)/m.exec(read(`${pid}/io`))[1]);
+}

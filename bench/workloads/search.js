@@ -1,0 +1,34 @@
+import { environmentOf } from '../storage/layers.js';
+
+export const layer = {
+  name: 'search',
+  revision: 1,
+  programs: ['grep', 'glimpse'],
+  packages: ['linux-libc-dev', 'git-doc'],
+};
+
+export const grep = {
+  name: 'grep',
+  title: "grep -r searches the kernel's headers",
+  layer,
+  prints: /fadvise\.h/,
+  command: (directory) => ({
+    argv: [`${directory}/usr/bin/grep`, '-r', 'WILLNEED', 'usr/include/linux'],
+    cwd: directory,
+    env: environmentOf(directory),
+  }),
+};
+
+export const glimpse = {
+  name: 'glimpse',
+  title: "glimpseindex indexes git's manual",
+  layer,
+  prints: /Size of files being indexed = \d{7,} B/,
+  product: '.glimpse_index',
+  // The index holds file numbers, which follow the order within directories, and the report holds a date.
+  repeatable: false,
+  command: (directory, out) => ({
+    argv: [`${directory}/usr/bin/glimpseindex`, '-H', out, `${directory}/usr/share/doc/git-doc`],
+    env: environmentOf(directory),
+  }),
+};

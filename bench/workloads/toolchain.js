@@ -1,0 +1,134 @@
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { environmentOf, MULTIARCH } from '../storage/layers.js';
+import { run } from '../system/processes.js';
+import { addReleases, patchTo, RELEASE_COUNT } from './releases.js';
+
+const GTK_PACKAGES = ['gtk-3', 'glib2.0', 'pango1.0', 'cairo2', 'gdk-pixbuf-2.0', 'atk1.0', 'harfbuzz'];
+const GTK_HEADERS = ['gtk-3.0', 'glib-2.0', 'pango-1.0', 'cairo', 'gdk-pixbuf-2.0', 'atk-1.0', 'harfbuzz'];
+const EXAMPLE_PACKAGES = ['zlib1g-dev', 'liblzma-dev', 'libexpat1-dev', 'libfuse3-dev'];
+
+/** Compiles $(SOURCES) into the working directory. Without shell syntax, so make needs no shell. */
+const MAKEFILE = `VPATH = $(sort $(dir $(wildcard $(SOURCES))))
+CC = gcc
+CFLAGS = --sysroot=$(LAYER) -w $(INCLUDES)
+all.a: $(filter-out $(EXCEPT),$(notdir $(patsubst %.c,%.o,$(sort $(wildcard $(SOURCES))))))
+\tar rcD $@ $^
+`;
+
+const layer = {
+  name: 'toolchain',
+  revision: 1,
+  programs: ['g++', 'make'],
+  without: /^lib([alt]|ub|hwa)san/,
+  packages: [
+    ...GTK_PACKAGES.map((name) => `lib${name}-dev`),
+    ...EXAMPLE_PACKAGES,
+    'gtk-3-examples',
+    'googletest',
+    'libssl-dev',
+  ],
+  async finish(directory) {
+    writeFileSync(`${directory}/Makefile`, MAKEFILE);
+    const objects = `${directory}/objects`;
+    mkdirSync(objects);
+    await run([`${directory}/usr/bin/ar`, 'x', `${directory}/usr/lib/${MULTIARCH}/libcrypto.a`], {
+      cwd: objects,
+      env: environmentOf(directory),
+    });
+    writeFileSync(`${directory}/objects.txt`, readdirSync(objects).sort().join('\n'));
+    await addReleases(directory);
+  },
+};
+
+function make(directory, { sources, includes, except = '', jobs = 1 }) {
+  const variables = {
+    LAYER: directory,
+    SOURCES: sources.map((pattern) => `${directory}/${pattern}`).join(' '),
+    INCLUDES: includes.map((folder) => `-I${directory}/${folder}`).join(' '),
+    EXCEPT: except,
+  };
+  const assignments = Object.entries(variables).map(([name, value]) => `${name}=${value}`);
+  return {
+    argv: [`${directory}/usr/bin/make`, '-s', `-j${jobs}`, '-f', `${directory}/Makefile`, ...assignments],
+    env: environmentOf(directory),
+  };
+}
+
+export const cBuild = {
+  name: 'c-build',
+  title: 'make builds a small GTK program',
+  layer,
+  product: 'all.a',
+  command: (directory) =>
+    make(directory, {
+      sources: ['usr/share/doc/gtk-3-examples/examples/application1/*.c'],
+      includes: [
+        ...GTK_HEADERS.map((name) => `usr/include/${name}`),
+        `usr/lib/${MULTIARCH}/glib-2.0/include`,
+      ],
+    }),
+};
+
+export const parallelMake = {
+  name: 'make-j',
+  title: 'make -j4 builds the examples of four C libraries',
+  layer,
+  product: 'all.a',
+  command: (directory) =>
+    make(directory, {
+      sources: EXAMPLE_PACKAGES.map((name) => `usr/share/doc/${name}/examples/*.c`),
+      includes: ['usr/include/fuse3'],
+      // These include private headers, which the packages lack.
+      except: 'infcover.o hello_ll_uds.o',
+      jobs: 4,
+    }),
+};
+
+export const compile = {
+  name: 'compile',
+  title: 'g++ compiles one GoogleTest sample',
+  layer,
+  product: 'sample1_unittest.o',
+  command(directory) {
+    const project = `${directory}/usr/src/googletest/googletest`;
+    const source = `${project}/samples/sample1_unittest.cc`;
+    return {
+      argv: [`${directory}/usr/bin/g++`, `--sysroot=${directory}`, `-I${project}/include`, '-c', source],
+      env: environmentOf(directory),
+    };
+  },
+};
+
+export const link = {
+  name: 'link',
+  title: "ld links the objects of OpenSSL's libcrypto",
+  layer,
+  product: 'libcrypto.so',
+  command: (directory, out) => ({
+    argv: [
+      `${directory}/usr/bin/ld`,
+      '-shared',
+      '-Bsymbolic',
+      '-o',
+      `${out}/libcrypto.so`,
+      '@../objects.txt',
+    ],
+    cwd: `${directory}/objects`,
+    env: environmentOf(directory),
+  }),
+};
+
+export const patchAndRebuild = {
+  name: 'patch',
+  title: 'make rebuilds tree-sitter, patched to a later release each round',
+  layer,
+  product: 'all.a',
+  versions: RELEASE_COUNT,
+  changeVersion: patchTo,
+  command: (directory) =>
+    make(directory, {
+      sources: ['project/src/*.c'],
+      includes: ['project/include', 'project/src'],
+      except: 'lib.o',
+    }),
+};
