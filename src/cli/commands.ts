@@ -3,6 +3,7 @@ import type { CommandModule } from 'yargs';
 // Each command's file declares its options and imports its implementation only when it runs.
 // They are listed in the order of --help.
 export const commands: Record<string, () => Promise<{ handler: (argv: never) => void | Promise<void> }>> = {
+  run: async () => (await import('./run.js')).run,
   status: async () => (await import('./status.js')).status,
   log: async () => (await import('./log.js')).log,
   top: async () => (await import('./top.js')).top,

@@ -36,6 +36,8 @@ export class Dispatcher {
   paused = false;
   resident = 0;
   cancelled = 0;
+  /** Requests made so far. */
+  submitted = 0;
   readonly skipped: Record<string, number> = {};
   /** Oldest first. */
   readonly lastSkips = new Map<FileId, { reason: string; timeMs: number }>();
@@ -77,6 +79,7 @@ export class Dispatcher {
       openedMs: undefined,
     };
     this.tickets.set(file, ticket);
+    this.submitted++;
     this.sink.submit(request, (result) => this.answered(ticket, result));
     return ticket;
   }

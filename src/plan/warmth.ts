@@ -18,6 +18,7 @@ export class Warmth {
   private evictedAtMs = new Float64Array(0);
   /** 1 while an eviction would be reported. */
   private watched = new Uint8Array(0);
+  private directoriesTrustedUntilMs = -Infinity;
 
   constructor(
     private readonly files: FileTable,
@@ -37,7 +38,8 @@ export class Warmth {
     const { files } = this;
     this.makeRoom(file);
     if (files.directories[file] === 1) {
-      if (this.recheckMs > 0) this.trustedUntilMs[file] = nowMs + DIRECTORY_TRUST_MS;
+      if (this.recheckMs > 0)
+        this.directoriesTrustedUntilMs = this.trustedUntilMs[file] = nowMs + DIRECTORY_TRUST_MS;
       return true;
     }
     if (cachedPages === UNKNOWN) return true;
@@ -70,6 +72,7 @@ export class Warmth {
     this.makeRoom(file);
     this.trustedUntilMs[file] = this.watched[file] = 0;
     this.evictedAtMs[file] = nowMs;
+    if (nowMs > this.directoriesTrustedUntilMs) return;
     const path = this.files.path(file);
     for (let end = path.lastIndexOf('/'); end > 0; end = path.lastIndexOf('/', end - 1)) {
       const directory = this.files.find(path.slice(0, end));

@@ -1,0 +1,99 @@
+import type {
+  CheckpointResult,
+  Controls,
+  Explanation,
+  ImportResult,
+  PathMap,
+  Prediction,
+  Status,
+  Top,
+} from '../control/api.js';
+import { NO_FILE } from '../model/predictor.js';
+import { predict } from '../model/queries.js';
+import { graphOf } from '../store/graph.js';
+import { exportModel, importModel } from '../store/operations.js';
+import type { BytePath } from '../text/path.js';
+import type { Daemon } from './daemon.js';
+import { explain } from './explain.js';
+import { statusOf } from './status.js';
+
+/** Answers the socket. Questions about the model wait for the events that happened before them. */
+export class DaemonControls implements Controls {
+  constructor(private readonly daemon: Daemon) {}
+
+  status(): Status {
+    return statusOf(this.daemon);
+  }
+
+  async predict(paths: BytePath[], limit: number): Promise<Prediction[]> {
+    await this.catchUp();
+    const { model, pipeline } = this.daemon;
+    return predict(
+      model,
+      paths.map((path) => this.known(path)),
+      limit,
+    )
+      .filter(({ file }) => !pipeline.engine.dispatcher.absences.has(file))
+      .map(({ path, probability }) => ({ path, probability }));
+  }
+
+  async explain(path: BytePath): Promise<Explanation> {
+    await this.catchUp();
+    return explain(this.daemon, this.known(path));
+  }
+
+  top(): Top {
+    const { byProgram, byDevice } = this.daemon.pipeline.engine.outcomes;
+    return {
+      programs: [...byProgram].map(([program, totals]) => ({ program, ...totals })),
+      devices: [...byDevice].map(([device, totals]) => ({ device, ...totals })),
+    };
+  }
+
+  async checkpoint(): Promise<CheckpointResult> {
+    await this.catchUp();
+    return { bytes: await this.daemon.keeper.save(), files: this.daemon.model.files.count };
+  }
+
+  pause(): void {
+    this.daemon.setPaused(true);
+  }
+
+  resume(): void {
+    this.daemon.setPaused(false);
+  }
+
+  async exportModel(under: BytePath | undefined): Promise<Uint8Array> {
+    await this.catchUp();
+    return exportModel(this.daemon.model, under);
+  }
+
+  async importModel(bytes: Uint8Array, maps: PathMap[]): Promise<ImportResult> {
+    const { model, keeper, config } = this.daemon;
+    const result = importModel(model, bytes, maps, (path) => !config.filter.allowsPath(path));
+    await keeper.applyExclusions(config.filter);
+    await keeper.saveIfChanged();
+    return { ...result, files: model.files.count };
+  }
+
+  async forget(path: BytePath): Promise<number> {
+    await this.catchUp();
+    return this.daemon.keeper.forget(this.known(path));
+  }
+
+  async graph(path: BytePath): Promise<string> {
+    await this.catchUp();
+    return graphOf(this.daemon.model, this.known(path));
+  }
+
+  private catchUp(): Promise<void> {
+    return this.daemon.pipeline.probe.flush();
+  }
+
+  /** The model may know a file by another of its mounts. */
+  private known(path: BytePath): BytePath {
+    const { model, volumes } = this.daemon;
+    if (model.files.find(path) !== NO_FILE || !path.startsWith('/')) return path;
+    return volumes.namesOf(path).find((name) => model.files.find(name) !== NO_FILE) ?? path;
+  }
+}

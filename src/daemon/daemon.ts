@@ -1,0 +1,178 @@
+import { uptime } from 'node:os';
+import type { State } from '../control/api.js';
+import { MetricsFile } from '../control/metrics-file.js';
+import { PrefetchLog } from '../control/prefetch-log.js';
+import { ControlServer } from '../control/server.js';
+import type { Model } from '../model/model.js';
+import { MountTable } from '../mounts/mount-table.js';
+import { StateDirectory } from '../store/state-directory.js';
+import { messageOf } from '../text/failure.js';
+import { printable } from '../text/path.js';
+import { formatCount, formatCounted, formatSize } from '../text/units.js';
+import { version } from '../text/version.js';
+import type { Config } from './config.js';
+import { DaemonControls } from './controls.js';
+import { Keeper } from './keeper.js';
+import { BurstLog } from './log-bursts.js';
+import type { Logger } from './logger.js';
+import type { Notifier } from './notify.js';
+import { Pipeline } from './pipeline.js';
+
+const TICK_MS = 2000;
+/** A daemon that starts later than this after the kernel has missed the boot. */
+const BOOT_SECONDS = 300;
+
+/** Owns the daemon's parts, and starts and stops them in order. */
+export class Daemon {
+  readonly volumes = new MountTable();
+  readonly log = new PrefetchLog();
+  readonly pipeline: Pipeline;
+  readonly keeper: Keeper;
+  private readonly controls = new DaemonControls(this);
+  private readonly bursts: BurstLog;
+  private readonly metrics: MetricsFile;
+  private server: ControlServer | undefined;
+  private ticker: NodeJS.Timeout | undefined;
+  private probeReason: string | undefined;
+  private announced: State = 'starting';
+  private submittedAtLastTick = 0;
+  private stopping = false;
+
+  private constructor(
+    public config: Config,
+    readonly model: Model,
+    state: StateDirectory,
+    private readonly logger: Logger,
+    private readonly notifier: Notifier,
+  ) {
+    this.keeper = new Keeper(state, model, this.log, logger);
+    this.bursts = new BurstLog(logger);
+    this.metrics = new MetricsFile(this.controls, (message) => logger.warn(message));
+    this.pipeline = new Pipeline(model, this.volumes, config, {
+      onRecord: (record) => {
+        this.log.add(record);
+        this.bursts.add(record);
+      },
+      onState: (_, reason) => {
+        this.probeReason = reason;
+        this.announce();
+      },
+      onWarning: (text) => logger.warn(text),
+    });
+  }
+
+  /** Takes the state directory and the socket, and loads the model. */
+  static async open(config: Config, logger: Logger, notifier: Notifier): Promise<Daemon> {
+    const report = { info: (text: string) => logger.info(text), warn: (text: string) => logger.warn(text) };
+    const state = new StateDirectory(config.stateDir, report);
+    const model = await state.load(config.predictor, { maxFiles: config.maxFiles });
+    const daemon = new Daemon(config, model, state, logger, notifier);
+    await state.mergeDropIns(model);
+    await daemon.keeper.applyExclusions(config.filter);
+    daemon.server = await ControlServer.listen({
+      path: config.socket,
+      group: config.socketGroup,
+      controls: daemon.controls,
+      log: daemon.log,
+      onError: (err) => logger.error({ err }, `A request failed: ${printable(messageOf(err))}`),
+    });
+    return daemon;
+  }
+
+  get condition(): { state: State; reason: string | null } {
+    const { probe, engine, prefetcher } = this.pipeline;
+    if (probe.state !== 'running')
+      return { state: probe.state, reason: this.probeReason ?? 'attaching the probe' };
+    const reason = engine.dispatcher.paused
+      ? 'on request, until `prefetchd resume`'
+      : prefetcher.pausedReason();
+    return reason ? { state: 'paused', reason } : { state: 'running', reason: null };
+  }
+
+  /** Resolves once events arrive. */
+  async start(): Promise<void> {
+    const { config, pipeline } = this;
+    this.logSettings();
+    // A daemon that watches a part of the machine has no business with its boot.
+    if (config.bootReplay && config.uids.length === 0 && !config.cgroup && uptime() < BOOT_SECONDS) {
+      const files = pipeline.engine.replayBoot(performance.now());
+      if (files > 0)
+        this.logger.info({ files }, `Starting the boot replay of ${formatCounted(files, 'file')}.`);
+    }
+    this.scheduleTicks();
+    void this.metrics.setPath(config.metricsFile);
+    await pipeline.probe.start();
+    if (!this.stopping) this.notifier.ready();
+  }
+
+  async configure(config: Config): Promise<void> {
+    this.config = config;
+    this.logger.level = config.logLevel;
+    this.pipeline.configure(config);
+    this.scheduleTicks();
+    void this.metrics.setPath(config.metricsFile);
+    await this.keeper.applyExclusions(config.filter);
+  }
+
+  setPaused(paused: boolean): void {
+    this.pipeline.engine.setPaused(paused);
+    this.announce();
+  }
+
+  /** The model is saved before anything that could wait on a dead disk. */
+  async stop(): Promise<{ saved: boolean; threadsFree: boolean }> {
+    const { probe, engine, prefetcher } = this.pipeline;
+    this.stopping = true;
+    clearInterval(this.ticker);
+    engine.setPaused(true);
+    await probe.flush();
+    const probeStopped = probe.stop();
+    engine.finish();
+    const saved = await this.keeper.saveIfChanged();
+    const threadsFree = await prefetcher.close();
+    this.bursts.flush();
+    await Promise.all([probeStopped, this.server?.close(), this.metrics.setPath(undefined)]);
+    await this.keeper.state.close();
+    this.volumes.close();
+    return { saved, threadsFree };
+  }
+
+  private scheduleTicks(): void {
+    clearInterval(this.ticker);
+    this.ticker = setInterval(() => this.tick(), Math.min(TICK_MS, this.config.checkpointIntervalMs));
+  }
+
+  private tick(): void {
+    this.pipeline.engine.tick(performance.now());
+    this.keeper.saveIfDue(this.config.checkpointIntervalMs);
+    // Asking whether to pause reads several files, which an idle daemon should not.
+    const { submitted } = this.pipeline.engine.dispatcher;
+    if (this.announced === 'paused' || submitted !== this.submittedAtLastTick) this.announce();
+    this.submittedAtLastTick = submitted;
+  }
+
+  private announce(): void {
+    const { state, reason } = this.condition;
+    if (this.stopping) return;
+    this.notifier.status(reason ? `${state}: ${reason}` : state);
+    if (state === this.announced) return;
+    this.announced = state;
+    if (state === 'running') this.logger.info({ state }, 'Running.');
+    else if (state === 'paused') this.logger.info({ state }, `Paused: ${reason}.`);
+    else this.logger.warn({ state }, `Degraded: ${reason?.replace(/\.$/, '')}.`);
+  }
+
+  private logSettings(): void {
+    const { config, model } = this;
+    const scope = [
+      ...config.uids.map((uid) => `uid ${uid}`),
+      ...(config.cgroup ? [`cgroup ${config.cgroup}`] : []),
+    ];
+    this.logger.info(
+      `prefetchd ${version()} watches ${printable(scope.join(', ')) || 'the whole machine'} with ${model.spec}` +
+        `${config.dryRun ? ', as a dry run' : ''}. It knows ${formatCount(model.files.count)} of at most ` +
+        `${formatCount(model.maxFiles)} files, and may read ${formatSize(this.pipeline.prefetcher.stats().budgetBytes)} ahead. ` +
+        `Its socket is ${printable(config.socket)}.`,
+    );
+  }
+}

@@ -1,0 +1,48 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Explanation } from '../control/api.js';
+import { NO_FILE } from '../model/predictor.js';
+import { type Prediction, predecessors, predict } from '../model/queries.js';
+import { residency } from '../prefetch/residency.js';
+import { storageOf } from '../prefetch/storage.js';
+import { UNKNOWN } from '../streams/events.js';
+import type { BytePath } from '../text/path.js';
+import type { Daemon } from './daemon.js';
+
+const NEIGHBOURS = 8;
+const RESIDENCY_WAIT_MS = 2000;
+
+const withoutIds = (predictions: Prediction[]) =>
+  predictions.map(({ path, probability }) => ({ path, probability }));
+
+async function residencyOf({ volumes }: Daemon, path: BytePath): Promise<Explanation['residency']> {
+  const location = volumes.locate(path, 0);
+  // A server that never answers would keep a thread of the daemon, and so the daemon, from ever ending.
+  if (!location || storageOf(location.mount, volumes).served) return null;
+  const timeOut = sleep(RESIDENCY_WAIT_MS, undefined, { ref: false });
+  const found = await Promise.race([residency(location), timeOut]);
+  return found ? { pages: found.pages, ranges: found.ranges } : null;
+}
+
+export async function explain(daemon: Daemon, path: BytePath): Promise<Explanation> {
+  const { model, config, pipeline } = daemon;
+  const file = model.files.find(path);
+  const known = file !== NO_FILE;
+  const skip = pipeline.engine.dispatcher.lastSkips.get(file);
+  const lastSkip = skip
+    ? { reason: skip.reason, time: Math.round(Date.now() - performance.now() + skip.timeMs) }
+    : null;
+  return {
+    path,
+    known,
+    directory: known && model.files.directories[file] === 1,
+    sizeBytes: known && model.files.sizes[file] !== UNKNOWN ? model.files.sizes[file] : null,
+    predecessors: withoutIds(predecessors(model, path, NEIGHBOURS)),
+    successors: withoutIds(predict(model, [path], NEIGHBOURS)),
+    ranges: model.files.ranges(file) ?? null,
+    lastSkip: config.filter.allowsPath(path)
+      ? lastSkip
+      : { reason: 'excluded by the configuration', time: null },
+    // Only for learned files: the socket's group must not learn whether any other file exists.
+    residency: known ? await residencyOf(daemon, path) : null,
+  };
+}

@@ -1,0 +1,52 @@
+import { checkPlatform } from '../probe/probe.js';
+import { exitNow } from '../system/process.js';
+import { messageOf } from '../text/failure.js';
+import { loadConfig, reloadConfig, type RunFlags } from './config.js';
+import { Daemon } from './daemon.js';
+import { createLogger } from './logger.js';
+import { Notifier } from './notify.js';
+
+/** Runs until SIGTERM or SIGINT. Throws a Failure if it cannot start. */
+export async function runDaemon(flags: RunFlags): Promise<void> {
+  // Listening comes first: by default each of these would end the process without a checkpoint.
+  const stopSignal = new Promise<string>((resolve) => {
+    for (const signal of ['SIGTERM', 'SIGINT']) process.on(signal, () => resolve(signal));
+  });
+  let reloadWanted = false;
+  let onHangUp = () => void (reloadWanted = true);
+  process.on('SIGHUP', () => onHangUp());
+
+  const config = await loadConfig(flags);
+  await checkPlatform();
+  const logger = createLogger(config.logLevel);
+  const notifier = new Notifier((error) => logger.warn(`Cannot notify systemd: ${messageOf(error)}.`));
+  const daemon = await Daemon.open(config, logger, notifier);
+
+  let reloads = Promise.resolve();
+  const reload = async () => {
+    notifier.reloading();
+    try {
+      const reloaded = await reloadConfig(daemon.config, flags);
+      await daemon.configure(reloaded.config);
+      logger.info(reloaded.summary);
+    } catch (error) {
+      logger.error(`${messageOf(error)} The old settings stay in force.`);
+    }
+    notifier.reloaded();
+  };
+  onHangUp = () => void (reloads = reloads.then(reload));
+  if (reloadWanted) onHangUp();
+
+  try {
+    const signal = await Promise.race([stopSignal, daemon.start().then(() => stopSignal)]);
+    logger.info(`Stopping on ${signal}.`);
+  } finally {
+    onHangUp = () => {};
+    notifier.stopping();
+    await reloads;
+    const { saved, threadsFree } = await daemon.stop();
+    if (!saved) process.exitCode = 1;
+    logger.flush();
+    if (!threadsFree) exitNow(saved ? 0 : 1);
+  }
+}

@@ -1,0 +1,107 @@
+import type { LogRecord } from '../control/api.js';
+import type { Model } from '../model/model.js';
+import type { Volumes } from '../mounts/volumes.js';
+import { Engine } from '../plan/engine.js';
+import type { PrefetchRequest, PrefetchResult, PrefetchSink } from '../plan/requests.js';
+import { DRY_RUN, Prefetcher } from '../prefetch/prefetcher.js';
+import { Probe, type ProbeOptions } from '../probe/probe.js';
+import type { StreamEvent } from '../streams/events.js';
+import type { BytePath } from '../text/path.js';
+import type { Config } from './config.js';
+import { binaryOf } from './processes.js';
+
+export interface PipelineListeners extends Pick<ProbeOptions, 'onState' | 'onWarning'> {
+  onRecord: (record: LogRecord) => void;
+}
+
+/** The path of an event: probe, engine, prefetcher. */
+export class Pipeline implements PrefetchSink {
+  readonly probe: Probe;
+  readonly engine: Engine;
+  readonly prefetcher: Prefetcher;
+  private mountGeneration: number;
+
+  constructor(
+    model: Model,
+    private readonly volumes: Volumes,
+    private config: Config,
+    private readonly listeners: PipelineListeners,
+  ) {
+    const { uids, cgroup, limits, dryRun } = config;
+    this.mountGeneration = volumes.generation();
+    this.prefetcher = new Prefetcher(volumes, { limits, dryRun });
+    this.engine = new Engine(model, this, {
+      admitsPath: (path) => this.config.filter.allowsPath(path),
+      admitsProgram: (binary) => this.config.filter.allowsProgram(binary),
+      programOf: binaryOf,
+      onOutcome: ({ path, bytes, probability, program, device }, outcome, leadTimeMs) => {
+        if (outcome !== 'pending') this.prefetcher.noteOutcome(device, bytes, outcome === 'wasted');
+        const time = Date.now();
+        listeners.onRecord({
+          time,
+          outcome,
+          path,
+          bytes,
+          probability,
+          program,
+          device,
+          leadTimeMs: leadTimeMs ?? null,
+        });
+      },
+    });
+    const { onState, onWarning } = listeners;
+    this.probe = new Probe({
+      uids,
+      cgroup,
+      volumes,
+      onState,
+      onWarning,
+      onEvents: (events) => this.handle(events),
+    });
+  }
+
+  configure(config: Config): void {
+    this.config = config;
+    this.prefetcher.configure(config.limits);
+  }
+
+  submit(request: PrefetchRequest, done: (result: PrefetchResult) => void): void {
+    const program = this.engine.streams.find(request.pid)?.program ?? '';
+    this.prefetcher.submit(request, (result) => {
+      if (result.kind === 'read') this.probe.hurry();
+      if (result.kind === 'skipped' && result.reason === DRY_RUN)
+        this.recordDryRun(request, program, result.bytes ?? 0);
+      done(result);
+    });
+  }
+
+  cancel(request: PrefetchRequest): boolean {
+    return this.prefetcher.cancel(request);
+  }
+
+  filesPerSecond(path: BytePath): number | undefined {
+    return this.prefetcher.filesPerSecond(path);
+  }
+
+  private handle(events: StreamEvent[]): void {
+    const generation = this.volumes.generation();
+    if (generation !== this.mountGeneration) this.engine.mountsChanged();
+    this.mountGeneration = generation;
+    for (const event of events) this.engine.handle(event);
+  }
+
+  private recordDryRun({ path, probability, pid }: PrefetchRequest, program: BytePath, bytes: number): void {
+    const device = this.volumes.locate(path, pid)?.mount.source ?? '';
+    const time = Date.now();
+    this.listeners.onRecord({
+      time,
+      outcome: 'dry-run',
+      path,
+      bytes,
+      probability,
+      program,
+      device,
+      leadTimeMs: null,
+    });
+  }
+}
