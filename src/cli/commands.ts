@@ -12,6 +12,8 @@ export const commands: Record<string, () => Promise<{ handler: (argv: never) => 
   pause: async () => (await import('./pause.js')).pause,
   resume: async () => (await import('./resume.js')).resume,
   checkpoint: async () => (await import('./checkpoint.js')).checkpoint,
+  warm: async () => (await import('./warm.js')).warm,
+  measure: async () => (await import('./measure.js')).measure,
   model: async () => (await import('./model.js')).model,
   simulate: async () => (await import('./simulate.js')).simulate,
   entropy: async () => (await import('./entropy.js')).entropy,

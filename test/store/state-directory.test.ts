@@ -7,8 +7,9 @@ import { expect, onTestFinished, test } from 'vitest';
 import { exportModel, forgetUnder } from '../../src/store/operations.js';
 import { readLatestModel, readModel } from '../../src/store/read-model.js';
 import { StateDirectory } from '../../src/store/state-directory.js';
+import { scratchDirectory } from '../support/cli.js';
 import { describeKernel } from '../support/kernel.js';
-import { modelOf, pathsOf, scratch, teach } from '../support/models.js';
+import { modelOf, pathsOf, teach } from '../support/models.js';
 
 const LIMITS = { maxFiles: 100_000 };
 
@@ -32,7 +33,7 @@ async function learn(directory, runs, spec = 'epcm') {
 }
 
 test('a model is saved for its owner alone and found again', async () => {
-  const directory = `${scratch()}/new/state`;
+  const directory = `${scratchDirectory()}/new/state`;
   await learn(directory, [['/a', '/b\n\xff']]);
   const { model, said, state } = await start(directory);
   expect([pathsOf(model), said()]).toEqual([['/a', '/b\n\xff'], '']);
@@ -42,7 +43,7 @@ test('a model is saved for its owner alone and found again', async () => {
 });
 
 test('a second holder is refused until the first lets go', async () => {
-  const directory = scratch();
+  const directory = scratchDirectory();
   const first = await start(directory);
   await expect(start(directory)).rejects.toThrow(/Another prefetchd is using/);
   await first.state.close();
@@ -50,7 +51,7 @@ test('a second holder is refused until the first lets go', async () => {
 });
 
 test('overlapping saves end with the latest model', async () => {
-  const directory = scratch();
+  const directory = scratchDirectory();
   const { state, model } = await start(directory);
   await Promise.all(['/a', '/b', '/c'].map((path) => state.save(teach(model, ['/bin', path]))));
   expect(pathsOf(await readModel(`${directory}/epcm.model`))).toEqual(['/a', '/b', '/bin', '/c']);
@@ -70,7 +71,7 @@ test.each([
   ],
   ['not a regular file', (file) => execFileSync('sh', ['-c', 'rm "$0" && mkfifo "$0"', file])],
 ])('a damaged checkpoint (%s) is set aside and the previous one used', async (cause, damage) => {
-  const directory = scratch();
+  const directory = scratchDirectory();
   await learn(directory, [
     ['/a', '/b'],
     ['/a', '/c'],
@@ -85,7 +86,7 @@ test.each([
 });
 
 test('damaged files and temporaries do not pile up, and other files stay', async () => {
-  const directory = scratch();
+  const directory = scratchDirectory();
   for (const name of ['epcm.model', 'epcm.model.k3j.tmp', 'notes.k3j.tmp'])
     writeFileSync(`${directory}/${name}`, 'x');
   for (const time of [8, 9, 10, 11]) writeFileSync(`${directory}/epcm.model.damaged-${time}`, 'x');
@@ -105,7 +106,7 @@ test.each([
   ],
   ['predictor pcm', () => Buffer.from(exportModel(modelOf(['/theirs', '/x'], 'pcm')))],
 ])('a checkpoint of %s is left alone, and learning goes on beside it', async (cause, make) => {
-  const directory = scratch();
+  const directory = scratchDirectory();
   writeFileSync(`${directory}/epcm.model`, make());
   await learn(directory, [
     ['/a', '/b'],
@@ -119,7 +120,7 @@ test.each([
 });
 
 test('each predictor keeps its own checkpoint', async () => {
-  const directory = scratch();
+  const directory = scratchDirectory();
   const specs = ['epcm', 'pcm', 'epcm:jump=false'];
   for (const spec of specs) await learn(directory, [['/a', `/${spec}`]], spec);
   for (const spec of specs)
@@ -127,7 +128,7 @@ test('each predictor keeps its own checkpoint', async () => {
 });
 
 test('after a purge no file holds a forgotten path', async () => {
-  const directory = scratch();
+  const directory = scratchDirectory();
   const runs = [
     ['/a', '/secret/1', '/b'],
     ['/a', '/secret/2'],
@@ -147,7 +148,7 @@ test('after a purge no file holds a forgotten path', async () => {
 });
 
 test('a dropped-in model is merged once, whatever its name, and a bad one is passed over', async () => {
-  const [directory, system] = [scratch(), scratch()];
+  const [directory, system] = [scratchDirectory(), scratchDirectory()];
   const shipped = exportModel(modelOf(['/app', '/app.conf']));
   mkdirSync(`${directory}/models.d`);
   writeFileSync(`${system}/app.model`, shipped);
@@ -167,7 +168,7 @@ test('a dropped-in model is merged once, whatever its name, and a bad one is pas
 });
 
 test('kill -9 during saves never loses a save that had finished', async () => {
-  const directory = scratch();
+  const directory = scratchDirectory();
   const saver = `
     import { writeSync } from 'node:fs';
     import { StateDirectory } from '${new URL('../../dist/store/state-directory.js', import.meta.url)}';
@@ -196,7 +197,7 @@ test('kill -9 during saves never loses a save that had finished', async () => {
 
 describeKernel('a state directory on a troubled disk', () => {
   async function smallDisk() {
-    const directory = scratch();
+    const directory = scratchDirectory();
     execFileSync('mount', ['-t', 'tmpfs', '-o', 'size=256k', 'none', directory]);
     onTestFinished(() => void spawnSync('umount', ['--lazy', directory]));
     await learn(directory, [

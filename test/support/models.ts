@@ -1,9 +1,9 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { onTestFinished } from 'vitest';
+import { writeFileSync } from 'node:fs';
 import { Model } from '../../src/model/model.js';
 import { NO_FILE } from '../../src/model/predictor.js';
 import { predict } from '../../src/model/queries.js';
+import { exportModel } from '../../src/store/operations.js';
+import { scratchDirectory } from './cli.js';
 
 /** Teaches `model` three runs of a command that is `paths[0]` and opens the rest. */
 export function teach(model, paths, { command = 1, place = 1 } = {}) {
@@ -25,9 +25,9 @@ export const modelOf = (paths, spec = 'epcm') => teach(new Model(spec), paths);
 export const pathsOf = (model) => [...model.files.all()].map((file) => model.files.path(file)).sort();
 export const successorsOf = (model, path) => predict(model, [path]).map((prediction) => prediction.path);
 
-/** A directory that is removed when the running test ends. */
-export function scratch() {
-  const path = mkdtempSync(`${tmpdir()}/prefetchd-test-`);
-  onTestFinished(() => rmSync(path, { recursive: true, force: true }));
+/** An export of `model`, removed when the running test ends. */
+export function modelFile(model) {
+  const path = `${scratchDirectory()}/exported.model`;
+  writeFileSync(path, exportModel(model));
   return path;
 }
