@@ -4,6 +4,7 @@ import { printablePath } from '../text/path.js';
 import type { WireRecord } from './decoder.js';
 import { NameTable } from './names.js';
 import type { ProbeOptions, ProbeStats } from './options.js';
+import { Pacer } from './pacer.js';
 import type { Platform } from './platform.js';
 import { Pump } from './pump.js';
 import { REQUEST, Requests } from './requests.js';
@@ -15,21 +16,7 @@ const ATTACH_TIMEOUT_MS = 300_000;
 /** Longer than the script's heartbeat. Checks are counted so that a pause of our own is not held against it. */
 const SILENCE_CHECK_MS = 3000;
 const MAX_SILENT_CHECKS = 3;
-/** After a sign of a cold cache, events are passed on one by one for this long. */
-const URGENT_MS = 250;
-/** A gap this long ends a burst of events. */
-const QUIET_MS = 100;
-/**
- * Warm events wait for as long as their burst has lasted, up to this, so that the start of a burst is
- * prompt and the rest cheap. One turn of the event loop from sleep costs 0.2 to 0.5 ms on a virtual machine.
- */
-const MAX_PATIENCE_MS = 50;
 const HARMLESS_MESSAGE = /RLIMIT_MEMLOCK|^Attach(ing|ed) \d+ probes|^\s|WARNING|HINT/;
-
-function isCold(event: StreamEvent): boolean {
-  if (event.kind === 'miss') return true;
-  return (event.kind === 'open' || event.kind === 'exec') && event.cachedPages === 0 && event.sizeBytes > 0;
-}
 
 /** One run of the script, and all that the daemon knows of that run's state in the kernel. */
 export class Attachment {
@@ -39,6 +26,7 @@ export class Attachment {
   readonly ended: Promise<string>;
   private readonly requests = new Requests();
   private readonly names = new NameTable();
+  private readonly pacer = new Pacer();
   private readonly translator: Translator;
   private readonly pump: Pump;
   private watchdog: NodeJS.Timeout;
@@ -46,11 +34,9 @@ export class Attachment {
   private closed = false;
   private resending = false;
   private resetting = false;
+  private lastEventMs = 0;
   private verdict: string | undefined;
   private firstError: string | undefined;
-  private urgentUntilMs = 0;
-  private lastEventMs = 0;
-  private burstStartMs = 0;
 
   constructor(
     private readonly options: ProbeOptions,
@@ -64,7 +50,7 @@ export class Attachment {
       records: (records, offsetMs) => this.deliver(records, offsetMs),
       lost: (count) => (stats.lost += count),
       message: (line) => this.noteMessage(line),
-      patienceMs: () => this.patienceMs(),
+      patienceMs: () => (this.requests.pending ? 0 : this.pacer.patienceMs(performance.now())),
     });
     this.watchdog = setTimeout(() => this.close('did not attach in time'), ATTACH_TIMEOUT_MS);
     this.ended = this.pump.bpftrace.ended.then((how) => {
@@ -87,9 +73,7 @@ export class Attachment {
   }
 
   hurry(): void {
-    const nowMs = performance.now();
-    if (nowMs >= this.urgentUntilMs) this.pump.wake();
-    this.urgentUntilMs = nowMs + URGENT_MS;
+    if (this.pacer.hurry(performance.now())) this.pump.wake();
   }
 
   launch<T>(spawnChild: () => T): T {
@@ -130,17 +114,10 @@ export class Attachment {
 
   private emit(events: StreamEvent[]): void {
     if (events.length === 0 || this.closed) return;
-    if (events[0].timeMs - this.lastEventMs >= QUIET_MS) this.burstStartMs = events[0].timeMs;
+    this.pacer.note(events, performance.now());
     this.lastEventMs = events[events.length - 1].timeMs;
-    if (events.some(isCold)) this.urgentUntilMs = performance.now() + URGENT_MS;
     this.stats.seen += events.length;
     this.options.onEvents(events);
-  }
-
-  private patienceMs(): number {
-    const nowMs = performance.now();
-    if (this.requests.pending || nowMs < this.urgentUntilMs || nowMs - this.lastEventMs >= QUIET_MS) return 0;
-    return Math.min(MAX_PATIENCE_MS, Math.floor(nowMs - this.burstStartMs));
   }
 
   private async resendNames(): Promise<void> {

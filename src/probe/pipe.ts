@@ -1,15 +1,18 @@
-import { closeSync, constants, openSync, readSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { constants, readSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
-import type * as Koffi from 'koffi';
+import { systemCall, systemError } from '../system/syscall.js';
 import { codeOf } from '../text/failure.js';
 
 const O_CLOEXEC = 0o2000000;
+const F_SETFL = 4;
 const F_SETPIPE_SZ = 1031;
 const F_GETPIPE_SZ = 1032;
 const PIPE_BYTES = 1024 * 1024;
 /** About 700 records, which take well under a millisecond to decode. */
 const READ_BYTES = 32 * 1024;
+
+const pipe2 = systemCall('pipe2', ['void *', 'long']);
+const fcntl = systemCall('fcntl', ['long', 'long', 'long']);
 
 /**
  * A pipe that can be read at will, and that wakes the event loop only while someone listens. The stream
@@ -28,14 +31,13 @@ export class Pipe {
     private readonly onBytes: (bytes: Buffer) => void,
     onWake: () => void,
   ) {
-    const libc = (createRequire(import.meta.url)('koffi') as typeof Koffi).load(null);
     const ends = new Int32Array(2);
-    if (libc.func('int pipe2(void *, int)')(ends, O_CLOEXEC) < 0) throw new Error('pipe2 failed');
-    const fcntl = libc.func('int fcntl(int, int, long)');
-    fcntl(ends[0], F_SETPIPE_SZ, PIPE_BYTES);
-    this.capacityBytes = fcntl(ends[0], F_GETPIPE_SZ, 0) as number;
-    this.readEnd = openSync(`/proc/self/fd/${ends[0]}`, constants.O_RDONLY | constants.O_NONBLOCK);
-    closeSync(ends[0]);
+    const result = pipe2.now(ends, O_CLOEXEC);
+    if (result < 0) throw systemError(result, 'pipe2');
+    this.readEnd = ends[0];
+    fcntl.now(this.readEnd, F_SETFL, constants.O_NONBLOCK);
+    fcntl.now(this.readEnd, F_SETPIPE_SZ, PIPE_BYTES);
+    this.capacityBytes = fcntl.now(this.readEnd, F_GETPIPE_SZ, 0);
     this.writeEnd = ends[1];
     const callback = (length: number) => {
       onBytes(this.buffer.subarray(0, length));

@@ -10,7 +10,7 @@ const MAX_QUEUED = 16384;
 const MAX_BATCH = 512;
 const MAX_READS_PER_TURN = 2;
 /** How long records wait for a bpftrace that never catches up. */
-const MAX_HOLD_MS = 200;
+const MAX_HOLD_MS = 250;
 const RECHECK_MS = 1;
 const PATIENT_RECHECK_MS = 5;
 const CATCH_UP_MS = 2;
@@ -99,7 +99,7 @@ export class Pump {
     if (this.closed) return;
 
     const behind = progress === 'unread' || records.length === MAX_BATCH;
-    const patienceMs = records.length > 0 || this.queue.length > 0 ? this.sink.patienceMs() : 0;
+    const patienceMs = this.sink.patienceMs();
     this.pipe.listen(!behind && patienceMs === 0);
     if (behind) this.wake();
     else if (patienceMs > 0 && progress === 'caught up') {
