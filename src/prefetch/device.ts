@@ -48,6 +48,8 @@ export class Device {
   stalled = false;
   /** Since when work has been waiting for somebody else to wake the disk. */
   parkedMs: number | undefined;
+  /** The mount on which a file was last opened. The first open on ext4 writes to its journal. */
+  openedOn: Storage | undefined;
   files = 0;
   bytes = 0;
   private readonly spindle = new Spindle();

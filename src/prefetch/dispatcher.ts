@@ -181,7 +181,7 @@ export class Dispatcher {
 
     const allowance = { extents: Math.max(1, slice.length), bytes: sliceBytes };
     const order: Order = {
-      target: targetAt(job.location, storage.served),
+      target: targetAt(job.location, storage.served, storage.ownPages && device.openedOn === storage),
       wanted: job.rest ? { extents: slice } : { ranges: request.ranges, sizeBytes: request.sizeBytes },
       allowance,
       pieceBytes: storage.pieceBytes,
@@ -220,6 +220,7 @@ export class Dispatcher {
     job.turnsInFlight--;
     if (job.finished) return;
     if (report.kind === 'missing' || report.kind === 'skipped') return this.refuse(job, report);
+    if (!job.request.directory) device.openedOn = job.storage;
     if (report.kind === 'read') {
       if (report.kept !== undefined) device.retention.record(report.kept, generation, nowMs);
       if (report.kept === false) return this.refuse(job, { kind: 'skipped', reason: NOT_KEPT });

@@ -52,6 +52,7 @@ export class Pacer {
   private fastestMs = Infinity;
   private calibration: { samples: number; turns: number } | undefined;
   private heldBack = false;
+  private wasQueueing = false;
 
   constructor(private readonly ceilings: () => Pick<PrefetchLimits, 'maxInFlight' | 'maxInFlightBytes'>) {}
 
@@ -117,11 +118,18 @@ export class Pacer {
   private adjustRequests(nowMs: number): void {
     const latencyMs = this.latencyMs ?? 0;
     const limit = this.steadyLimit;
-    const toleratedMs = Math.max(HARMLESS_MS, 1.5 * (this.baseMs ?? this.fastestMs) + 1);
-    if (latencyMs > HARMLESS_MS && nowMs - this.loneAtMs > BASE_LIFETIME_MS)
+    const baseMs = this.baseMs ?? this.fastestMs;
+    const toleratedMs = Math.max(HARMLESS_MS, 1.5 * baseMs + 1);
+    const isQueueing = latencyMs > toleratedMs;
+    if (latencyMs > HARMLESS_MS && nowMs - this.loneAtMs > BASE_LIFETIME_MS) {
       this.calibration = { samples: 0, turns: 0 };
-    else if (latencyMs > toleratedMs) this.requests = Math.max(1, (limit * toleratedMs) / latencyMs);
-    else if (this.heldBack) this.requests = limit < 3 ? limit + 1 : limit * 1.5;
+    } else if (isQueueing) {
+      // One slow round may be a hiccup of the machine. A queue of our own making is still there in the next.
+      if (this.wasQueueing) this.requests = Math.max(1, limit * Math.max(1 / 3, toleratedMs / latencyMs));
+    } else if (this.heldBack && latencyMs <= Math.max(HARMLESS_MS, 1.25 * baseMs)) {
+      this.requests = limit < 3 ? limit + 1 : limit * 1.5;
+    }
+    this.wasQueueing = isQueueing;
     this.round++;
     this.samples = [];
     this.heldBack = false;

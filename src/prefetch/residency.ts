@@ -25,7 +25,7 @@ export interface Residency {
 async function openPath(path: BytePath): Promise<OpenFile | undefined> {
   const handle = await lookUp(AT_FDCWD, path, 0);
   if (handle < 0) return undefined;
-  const opened = await openHandle(handle, false).finally(() => close.now(handle));
+  const opened = await openHandle(handle, false, false).finally(() => close.now(handle));
   return 'fd' in opened ? opened : undefined;
 }
 
@@ -33,7 +33,7 @@ async function withFile<T>(
   place: BytePath | Location,
   use: (file: OpenFile) => Promise<T>,
 ): Promise<T | undefined> {
-  const file = await (typeof place === 'string' ? openPath(place) : openSafely(targetAt(place, true)));
+  const file = await (typeof place === 'string' ? openPath(place) : openSafely(targetAt(place, true, false)));
   if (!file || !('fd' in file)) return undefined;
   try {
     return file.type === 'file' ? await use(file) : undefined;

@@ -1,7 +1,7 @@
-import { constants as fs } from 'node:fs';
 import { constants } from 'node:os';
 import { getSystemErrorName } from 'node:util';
 import {
+  AT_FDCWD,
   close,
   factsOf,
   type FileFacts,
@@ -9,7 +9,6 @@ import {
   lookUp,
   lookUpCached,
   lookUpRoot,
-  reopen,
   RESOLVE_BENEATH,
   RESOLVE_IN_ROOT,
   RESOLVE_NO_SYMLINKS,
@@ -17,6 +16,7 @@ import {
 } from '../system/files.js';
 import type { Location } from '../mounts/volumes.js';
 import { type BytePath, isUnder } from '../text/path.js';
+import { openForReading } from './reopen.js';
 
 const { errno } = constants;
 /** Our mark for a path behind an automount. Node has no name for it. */
@@ -31,9 +31,11 @@ export interface Target {
   readonly mountId: number;
   /** A server answers for the file system. It may then hold automount points that mountinfo does not list. */
   readonly served: boolean;
+  /** Opening a file whose inode is in memory needs no storage here. */
+  readonly opensAtOnce: boolean;
 }
 
-export interface OpenFile extends FileFacts {
+export interface OpenFile extends Pick<FileFacts, 'type' | 'sizeBytes'> {
   readonly fd: number;
   /** The kernel did not have the name in memory. */
   readonly coldLookup: boolean;
@@ -88,15 +90,17 @@ async function walk(start: number, path: BytePath, resolve: number): Promise<num
   return directory;
 }
 
-/** A handle on the root of the target's mount. Whatever else is found there now is not looked into. */
-async function findMount(target: Target): Promise<number> {
-  let handle = lookUpRoot(target.root);
-  if (handle >= 0 && target.mountPoint !== '/') {
-    const root = handle;
-    handle = lookUpCached(root, target.mountPoint, ACROSS_MOUNTS);
-    if (isUncached(handle)) handle = await walk(root, target.mountPoint, ACROSS_MOUNTS);
-    close.now(root);
-  }
+async function lookUpMountPoint({ root, mountPoint }: Target): Promise<number> {
+  const start = lookUpRoot(root);
+  if (start < 0 || mountPoint === '/') return start;
+  let handle = lookUpCached(start, mountPoint, ACROSS_MOUNTS);
+  if (isUncached(handle)) handle = await walk(start, mountPoint, ACROSS_MOUNTS);
+  close.now(start);
+  return handle;
+}
+
+/** Passes on a handle only if it is on the expected mount. Whatever else is there now is not looked into. */
+function checkMount(handle: number, target: Target): number {
   // A mount or a container that has gone says nothing about whether the file still exists.
   if (handle < 0) return refusalFor(handle).kind === 'missing' ? -errno.EXDEV : handle;
   const facts = factsOf(handle);
@@ -106,19 +110,19 @@ async function findMount(target: Target): Promise<number> {
 }
 
 /** Opens what a handle names, if that is harmless. */
-export async function openHandle(handle: number, coldLookup: boolean): Promise<OpenFile | Refusal> {
+export async function openHandle(
+  handle: number,
+  coldLookup: boolean,
+  opensAtOnce: boolean,
+): Promise<OpenFile | Refusal> {
   const facts = factsOf(handle);
   if (typeof facts === 'number') return refusalFor(facts);
   if (facts.type === 'other') return { kind: 'missing' };
   if (facts.automount) return refusalFor(-EREMOTE);
   if (facts.dax) return { kind: 'skipped', reason: 'DAX bypasses the page cache' };
-  // O_NONBLOCK: never wait for the holder of a lease.
-  let fd = await reopen(handle, fs.O_NONBLOCK | fs.O_NOATIME);
-  const owned = fd !== -errno.EPERM;
-  // Root must leave no trace. Anyone else is about to run the program that reads these files anyway.
-  if (!owned && process.geteuid?.() !== 0) fd = await reopen(handle, fs.O_NONBLOCK);
-  if (fd < 0) return refusalFor(fd);
-  return { ...facts, fd, coldLookup, owned };
+  const { type, sizeBytes } = facts;
+  const { fd, owned } = await openForReading(handle, opensAtOnce && type === 'file' && !facts.sealed);
+  return fd < 0 ? refusalFor(fd) : { type, sizeBytes, fd, coldLookup, owned };
 }
 
 /**
@@ -129,20 +133,22 @@ export async function openSafely(target: Target): Promise<OpenFile | Refusal> {
   if (!isUnder(target.path, target.mountPoint)) return refusalFor(-errno.EXDEV);
   if (target.path.includes('\0')) return { kind: 'missing' };
   const rest = target.path.slice(target.mountPoint.length).replace(/^\/+/, '');
-  const mount = await findMount(target);
+  let mount = target.root === '/' ? lookUpCached(AT_FDCWD, target.mountPoint, RESOLVE_NO_SYMLINKS) : -1;
+  if (mount < 0) mount = await lookUpMountPoint(target);
+  mount = checkMount(mount, target);
   if (mount < 0) return refusalFor(mount);
   let handle = mount;
   try {
     if (rest) handle = lookUpCached(mount, rest, WITHIN_MOUNT);
     const coldLookup = isUncached(handle);
     if (coldLookup) handle = await (target.served ? walk : lookUp)(mount, rest, WITHIN_MOUNT);
-    return handle < 0 ? refusalFor(handle) : await openHandle(handle, coldLookup);
+    return handle < 0 ? refusalFor(handle) : await openHandle(handle, coldLookup, target.opensAtOnce);
   } finally {
     if (handle >= 0 && handle !== mount) close.now(handle);
     close.now(mount);
   }
 }
 
-export function targetAt({ root, path, mount }: Location, served: boolean): Target {
-  return { root, path, mountPoint: mount.mountPoint, mountId: mount.id, served };
+export function targetAt({ root, path, mount }: Location, served: boolean, opensAtOnce: boolean): Target {
+  return { root, path, mountPoint: mount.mountPoint, mountId: mount.id, served, opensAtOnce };
 }

@@ -13,8 +13,9 @@ const O_CLOEXEC = 0o2000000;
 const O_PATH = 0o10000000;
 const AT_EMPTY_PATH = 0x1000;
 const AT_STATX_DONT_SYNC = 0x4000;
-const STATX_TYPE_UID_SIZE_MOUNT = 0x1 | 0x8 | 0x200 | 0x1000;
+const STATX_TYPE_SIZE_MOUNT = 0x1 | 0x200 | 0x1000;
 const STATX_ATTR_AUTOMOUNT = 0x1000;
+const STATX_ATTR_ENCRYPTED_VERITY = 0x800 | 0x100000;
 const STATX_ATTR_DAX = 0x200000;
 const AUTOFS_SUPER_MAGIC = 0x187;
 
@@ -55,30 +56,35 @@ export function reopen(handle: number, flags: number): Promise<number> {
   return openat.offLoop(AT_FDCWD, cString(`/proc/self/fd/${handle}`), constants.O_RDONLY | O_CLOEXEC | flags);
 }
 
+export function reopenNow(handle: number, flags: number): number {
+  return openat.now(AT_FDCWD, cString(`/proc/self/fd/${handle}`), constants.O_RDONLY | O_CLOEXEC | flags);
+}
+
 export interface FileFacts {
   readonly type: 'file' | 'directory' | 'other';
   readonly sizeBytes: number;
-  readonly owner: number;
   readonly mountId: number;
   readonly automount: boolean;
   /** Read straight from persistent memory, without the page cache. */
   readonly dax: boolean;
+  /** Encrypted or under fs-verity, so that opening it loads a key or a hash tree. */
+  readonly sealed: boolean;
 }
 
 /** What the kernel already knows of a file, without asking a server; or a negative errno. */
 export function factsOf(fd: number): FileFacts | number {
   const flags = AT_EMPTY_PATH | AT_STATX_DONT_SYNC;
-  const result = statx.now(fd, EMPTY_PATH, flags, STATX_TYPE_UID_SIZE_MOUNT, statxBuffer);
+  const result = statx.now(fd, EMPTY_PATH, flags, STATX_TYPE_SIZE_MOUNT, statxBuffer);
   if (result < 0) return result;
   const attributes = statxBuffer.readUInt32LE(8);
   const format = statxBuffer.readUInt16LE(28) & constants.S_IFMT;
   return {
     type: format === constants.S_IFREG ? 'file' : format === constants.S_IFDIR ? 'directory' : 'other',
     sizeBytes: statxBuffer.readUInt32LE(40) + statxBuffer.readUInt32LE(44) * 2 ** 32,
-    owner: statxBuffer.readUInt32LE(20),
     mountId: statxBuffer.readUInt32LE(144),
     automount: (attributes & STATX_ATTR_AUTOMOUNT) !== 0,
     dax: (attributes & STATX_ATTR_DAX) !== 0,
+    sealed: (attributes & STATX_ATTR_ENCRYPTED_VERITY) !== 0,
   };
 }
 
