@@ -63,6 +63,7 @@ export class Pipeline implements PrefetchSink {
   configure(config: Config): void {
     this.config = config;
     this.prefetcher.configure(config.limits);
+    this.prefetcher.setDryRun(config.dryRun);
   }
 
   submit(request: PrefetchRequest, done: (result: PrefetchResult) => void): void {
@@ -77,6 +78,10 @@ export class Pipeline implements PrefetchSink {
 
   cancel(request: PrefetchRequest): boolean {
     return this.prefetcher.cancel(request);
+  }
+
+  hasten(request: PrefetchRequest, dueMs: number): void {
+    this.prefetcher.hasten(request, dueMs);
   }
 
   filesPerSecond(path: BytePath): number | undefined {

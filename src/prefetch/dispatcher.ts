@@ -31,7 +31,6 @@ interface Surroundings {
   readonly devices: Devices;
   readonly budget: Budget;
   readonly limits: () => PrefetchLimits;
-  readonly dryRun: boolean;
   readonly finish: (job: Job, result: PrefetchResult) => void;
 }
 
@@ -43,6 +42,8 @@ function usableThreads(): number {
 
 /** Moves jobs from the devices' queues to a reader, a turn at a time, and their results back. */
 export class Dispatcher {
+  /** For jobs yet to be made. */
+  dryRun = false;
   private readonly threads = usableThreads();
   private busyThreads = 0;
   private bytesInFlight = 0;
@@ -89,8 +90,8 @@ export class Dispatcher {
     const { device, bytes, startMs } = job;
     let result: PrefetchResult = job.refusal ?? { kind: 'resident' };
     if (bytes !== undefined && startMs !== undefined) {
-      if (this.around.dryRun) {
-        result = { kind: 'skipped', reason: DRY_RUN, bytes } as PrefetchResult;
+      if (job.dryRun) {
+        result = { kind: 'skipped', reason: DRY_RUN, bytes };
       } else {
         result = { kind: 'read', bytes, startMs, endMs: device.progressMs, device: job.storage.name };
         device.files++;
@@ -187,7 +188,7 @@ export class Dispatcher {
       pieceBytes: storage.pieceBytes,
       ownPages: storage.ownPages,
       verify: storage.served && device.retention.needsTrial(this.generation, nowMs),
-      dryRun: this.around.dryRun,
+      dryRun: job.dryRun,
     };
     device.queue.remove(job);
     job.dueMs += bytes / CONSUMED_BYTES_PER_MS;
@@ -225,7 +226,7 @@ export class Dispatcher {
       if (report.kept !== undefined) device.retention.record(report.kept, generation, nowMs);
       if (report.kept === false) return this.refuse(job, { kind: 'skipped', reason: NOT_KEPT });
       job.bytes = (job.bytes ?? 0) + report.bytes;
-      if (!this.around.dryRun) this.around.budget.spend(report.bytes, nowMs);
+      if (!job.dryRun) this.around.budget.spend(report.bytes, nowMs);
       // A later turn has a rest only if others' reads have split its slice, and then they are doing the job.
       job.rest ??= report.rest;
     }

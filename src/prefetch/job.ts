@@ -10,6 +10,7 @@ export interface Job extends Queued {
   readonly request: PrefetchRequest;
   readonly done: (result: PrefetchResult) => void;
   readonly device: Device;
+  readonly dryRun: boolean;
   storage: Storage;
   location: Location;
   /** `Volumes.generation` when `location` was found. */

@@ -51,13 +51,13 @@ export class Prefetcher implements PrefetchSink {
       limits,
       devices: this.devices,
       budget: this.budget,
-      dryRun: options.dryRun ?? false,
       finish: (job, result) => {
         if (this.jobs.get(job.request) === job) this.jobs.delete(job.request);
         job.done(result);
         this.countFinished();
       },
     });
+    this.setDryRun(options.dryRun ?? false);
   }
 
   submit(request: PrefetchRequest, done: (result: PrefetchResult) => void): void {
@@ -91,6 +91,7 @@ export class Prefetcher implements PrefetchSink {
       bytes: undefined,
       refusal: undefined,
       finished: false,
+      dryRun: this.dispatcher.dryRun,
     };
     this.jobs.set(request, job);
     this.unfinished++;
@@ -112,6 +113,15 @@ export class Prefetcher implements PrefetchSink {
     return true;
   }
 
+  hasten(request: PrefetchRequest, dueMs: number): void {
+    const job = this.jobs.get(request);
+    if (!job || dueMs >= job.dueMs) return;
+    const wasQueued = job.position >= 0;
+    job.device.queue.remove(job);
+    job.dueMs = dueMs;
+    if (wasQueued) job.device.queue.add(job);
+  }
+
   filesPerSecond(path: BytePath): number | undefined {
     const mount = this.volumes.locate(path, 0)?.mount;
     return mount && this.devices.byName.get(this.devices.storageOf(mount).name)?.filesPerSecond;
@@ -129,6 +139,10 @@ export class Prefetcher implements PrefetchSink {
   configure(limits: Partial<PrefetchLimits>): void {
     const given = Object.entries(limits).filter(([, value]) => value !== undefined);
     this.limits = { ...this.limits, ...Object.fromEntries(given) };
+  }
+
+  setDryRun(on: boolean): void {
+    this.dispatcher.dryRun = on;
   }
 
   /** Why nothing at all is being prefetched. It passes by itself. */
