@@ -1,0 +1,100 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { readModel } from '../../src/store/read-model.js';
+import { scratchDirectory } from '../support/cli.js';
+import { daemonForTest, until } from '../support/daemon.js';
+import { LATER, reader, startHeld, writeImage } from '../support/image.js';
+import { describeKernel } from '../support/kernel.js';
+import { pathsOf } from '../support/models.js';
+import { diskForTest, isResident, residentBytes } from '../support/mounts.js';
+
+describeKernel('chroots, namespaces and containers', () => {
+  const imageDisk = () => diskForTest({ files: writeImage, megabytes: 32 });
+  const laterBelow = (root) => LATER.map((name) => `${root}/${name}`);
+  const expectCold = (root) => expect(laterBelow(root).filter((path) => residentBytes(path) > 0)).toEqual([]);
+
+  /** Held until its files have names: a mount that has come and gone unseen can have none. */
+  async function train(daemon, command) {
+    const finish = await startHeld(command);
+    await daemon.settle();
+    await finish();
+    await daemon.settle();
+  }
+
+  async function learnedPaths(daemon) {
+    await daemon.cli('checkpoint');
+    return pathsOf(await readModel(`${daemon.stateDir}/epcm.model`));
+  }
+
+  test("a chroot's files are learned and prefetched under the host's paths for them", async () => {
+    const [disk, daemon] = [imageDisk(), await daemonForTest()];
+    const command = ['chroot', `--userspec=+${daemon.uid}:+${daemon.uid}`, disk.path, ...reader('')];
+    await train(daemon, command);
+    expect(await learnedPaths(daemon)).toEqual(
+      expect.arrayContaining([`${disk.path}/bin/sh`, ...laterBelow(disk.path)]),
+    );
+    disk.emptyCaches();
+    await startHeld(command);
+    await until(() => laterBelow(disk.path).every(isResident));
+  });
+
+  test("a mount that only a namespace has is prefetched there, and the host's files of those names are not", async () => {
+    const [host, hidden, daemon] = [imageDisk(), imageDisk(), await daemonForTest()];
+    hidden.unmount();
+    const mount = `mount -o loop,ro ${dirname(hidden.path)}/image ${host.path}; exec "$@"`;
+    const drop = ['setpriv', '--reuid', `${daemon.uid}`];
+    const command = ['unshare', '--mount', 'sh', '-ec', mount, '-', ...drop, ...reader(host.path)];
+    await train(daemon, command);
+    const paths = await learnedPaths(daemon);
+    expect(paths.filter((path) => path.startsWith(host.path))).toEqual([]);
+    expect(paths.filter((path) => /^@ext4-\w+\/data\/\d+$/.test(path))).toHaveLength(24);
+
+    const { pid } = await startHeld(command);
+    await until(() => laterBelow(`/proc/${pid}/root${host.path}`).every(isResident));
+    expect(residentBytes(`/proc/${pid}/root${host.path}/unrelated`)).toBe(0);
+    expectCold(host.path);
+  });
+
+  /** An overlay as Docker lays it out, in a new place, and a command that runs the reader in it with runc. */
+  function container(image, uid) {
+    const bundle = scratchDirectory();
+    for (const name of ['init', 'upper', 'work', 'rootfs']) mkdirSync(`${bundle}/${name}`);
+    const layers = `lowerdir=${bundle}/init:${image},upperdir=${bundle}/upper,workdir=${bundle}/work`;
+    execFileSync('mount', ['-t', 'overlay', '-o', layers, 'overlay', `${bundle}/rootfs`]);
+    const remove = () => void spawnSync('umount', [`${bundle}/rootfs`]);
+    onTestFinished(remove);
+    const config = {
+      ociVersion: '1.0.2',
+      root: { path: 'rootfs' },
+      process: { args: reader(''), cwd: '/', user: { uid, gid: uid }, env: ['PATH=/bin'] },
+      mounts: [
+        { destination: '/proc', type: 'proc', source: 'proc' },
+        { destination: '/dev', type: 'tmpfs', source: 'tmpfs' },
+      ],
+      linux: { namespaces: [{ type: 'mount' }, { type: 'pid' }] },
+    };
+    writeFileSync(`${bundle}/config.json`, JSON.stringify(config));
+    return {
+      remove,
+      command: ['runc', '--root', `${bundle}/runc`, 'run', '--bundle', bundle, basename(bundle)],
+    };
+  }
+
+  test('what one runc container taught helps the next of the same image on its first run', async () => {
+    const [image, daemon] = [imageDisk(), await daemonForTest()];
+    const first = container(image.path, daemon.uid);
+    await train(daemon, first.command);
+    first.remove();
+    expect(
+      (await learnedPaths(daemon)).filter((path) => /^@overlay-\w+\/data\/\d+$/.test(path)),
+    ).toHaveLength(24);
+    image.emptyCaches();
+    expectCold(image.path);
+
+    await startHeld(container(image.path, daemon.uid).command);
+    await until(() => laterBelow(image.path).every(isResident));
+    expect(residentBytes(`${image.path}/unrelated`)).toBe(0);
+  });
+});
