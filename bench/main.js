@@ -67,7 +67,9 @@ async function measureAll(plan) {
 }
 
 async function benchmark(options) {
-  const plan = new Plan(options.scenarios, options);
+  const possible = options.scenarios.filter(({ needsTrace }) => options.trace || !needsTrace);
+  if (possible.length < options.scenarios.length) progress('Leaving out throughput, which needs --trace FILE');
+  const plan = new Plan(possible, options);
   progress(`Scenarios: ${plan.scenarios.map(({ name }) => name).join(', ')}`);
   progress(`Estimate: ${formatDuration(plan.estimatedSeconds() * 1000)}, and more if images must be built`);
   await install(plan.packages());

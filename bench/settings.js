@@ -1,7 +1,7 @@
 import { BASE_LAYER, ContainerStage } from './container-stage.js';
 import { Stage } from './stage.js';
 import { buildImage, buildTree } from './storage/image.js';
-import { openSlowDisk } from './storage/slow-disk.js';
+import { openSlowDisk, PROFILES } from './storage/slow-disk.js';
 import { openSshfs } from './storage/sshfs.js';
 import { eslint } from './workloads/eslint.js';
 import { layersOf, WORKLOADS } from './workloads/index.js';
@@ -10,7 +10,7 @@ import { REORDERED } from './workloads/reordered.js';
 
 function onSlowDisk(profile, build = 0) {
   return async (sandbox, workloads) =>
-    new Stage(sandbox, await openSlowDisk(sandbox, await buildImage(layersOf(workloads), build), profile));
+    new Stage(sandbox, await openSlowDisk(sandbox, await buildImage(layersOf(workloads), build), PROFILES[profile]));
 }
 
 /**
@@ -47,7 +47,7 @@ export const SETTINGS = {
     title: 'The second container',
     async open(sandbox, workloads) {
       const image = await buildImage([BASE_LAYER, ...layersOf(workloads)]);
-      return new ContainerStage(sandbox, await openSlowDisk(sandbox, image, 'cloud'));
+      return new ContainerStage(sandbox, await openSlowDisk(sandbox, image, PROFILES.cloud));
     },
     workloads: [scipy, eslint],
     packages: ['crun'],

@@ -1,6 +1,8 @@
 import { idle, overhead } from './cost.js';
 import { container, imported, sshfs, warm } from './first-run.js';
+import { checkpoint, memory } from './size.js';
 import { compare, oneRun, reordered, serial } from './speed.js';
+import { throughput } from './throughput.js';
 
 /**
  * A scenario has a `name` and `findings(result)`, its figures beside their targets. It gets its result by one of:
@@ -14,6 +16,9 @@ export const SCENARIOS = [
   reordered,
   overhead,
   idle,
+  throughput,
+  memory,
+  checkpoint,
   imported,
   warm,
   container,

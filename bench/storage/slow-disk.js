@@ -53,11 +53,10 @@ function isUnused(device) {
 }
 
 /**
- * Serves `image` as a block device with the timing of `profile`, until the benchmark ends. All storage takes
+ * Serves `image` as a block device with the timing of a profile, until the benchmark ends. All storage takes
  * turns at `sandbox.root`, so that what a model learned on one applies to the others.
  */
-export async function openSlowDisk(sandbox, image, profile) {
-  const { latencyUs, megabytesPerSecond, channels } = PROFILES[profile];
+export async function openSlowDisk(sandbox, image, { latencyUs, megabytesPerSecond, channels }) {
   const served = mkdtempSync(`${sandbox.memory}/slowdisk-`);
   const server = startServer([await buildServer(), image, served, latencyUs, megabytesPerSecond, channels]);
   await until('the slow disk', () => {

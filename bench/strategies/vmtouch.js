@@ -23,7 +23,7 @@ function listsOf(stage, workload, round) {
 /** What an expert can do by hand: the exact files, dealt out so that the first needed are the first read. */
 export const vmtouch = {
   name: 'vmtouch',
-  title: `${PROCESSES} vmtouch on the exact list`,
+  title: `${PROCESSES} vmtouch, on the exact list`,
   packages: ['vmtouch', 'strace'],
   timeAgainstCold: 0.45,
 

@@ -5,7 +5,7 @@ import { addReleases, patchTo, RELEASE_COUNT } from './releases.js';
 
 const GTK_PACKAGES = ['gtk-3', 'glib2.0', 'pango1.0', 'cairo2', 'gdk-pixbuf-2.0', 'atk1.0', 'harfbuzz'];
 const GTK_HEADERS = ['gtk-3.0', 'glib-2.0', 'pango-1.0', 'cairo', 'gdk-pixbuf-2.0', 'atk-1.0', 'harfbuzz'];
-const EXAMPLE_PACKAGES = ['zlib1g-dev', 'liblzma-dev', 'libexpat1-dev', 'libfuse3-dev'];
+const EXAMPLES = { 'zlib1g-dev': 'z*.c', 'liblzma-dev': '*.c', 'libexpat1-dev': '*.c', 'libfuse3-dev': 'p*.c' };
 
 /** Compiles $(SOURCES) into the working directory. Without shell syntax, so make needs no shell. */
 const MAKEFILE = `VPATH = $(sort $(dir $(wildcard $(SOURCES))))
@@ -22,7 +22,7 @@ const layer = {
   without: /^lib([alt]|ub|hwa)san/,
   packages: [
     ...GTK_PACKAGES.map((name) => `lib${name}-dev`),
-    ...EXAMPLE_PACKAGES,
+    ...Object.keys(EXAMPLES),
     'gtk-3-examples',
     'googletest',
     'libssl-dev',
@@ -71,27 +71,25 @@ export const cBuild = {
 
 export const parallelMake = {
   name: 'make-j',
-  title: 'make -j4 builds the examples of four C libraries',
+  title: 'make -j4 builds examples from four C libraries',
   layer,
   product: 'all.a',
   command: (directory) =>
     make(directory, {
-      sources: EXAMPLE_PACKAGES.map((name) => `usr/share/doc/${name}/examples/*.c`),
+      sources: Object.entries(EXAMPLES).map(([name, files]) => `usr/share/doc/${name}/examples/${files}`),
       includes: ['usr/include/fuse3'],
-      // These include private headers, which the packages lack.
-      except: 'infcover.o hello_ll_uds.o',
       jobs: 4,
     }),
 };
 
 export const compile = {
   name: 'compile',
-  title: 'g++ compiles one GoogleTest sample',
+  title: "g++ compiles GoogleTest's main program",
   layer,
-  product: 'sample1_unittest.o',
+  product: 'gtest_main.o',
   command(directory) {
     const project = `${directory}/usr/src/googletest/googletest`;
-    const source = `${project}/samples/sample1_unittest.cc`;
+    const source = `${project}/src/gtest_main.cc`;
     return {
       argv: [`${directory}/usr/bin/g++`, `--sysroot=${directory}`, `-I${project}/include`, '-c', source],
       env: environmentOf(directory),

@@ -1,0 +1,69 @@
+import { Model } from '../../dist/model/model.js';
+import { DEFAULT_PREDICTOR } from '../../dist/model/registry.js';
+import { Engine } from '../../dist/plan/engine.js';
+import { Decoder } from '../../dist/probe/decoder.js';
+import { NameTable } from '../../dist/probe/names.js';
+import { ReorderQueue } from '../../dist/probe/order.js';
+import { Translator } from '../../dist/probe/translator.js';
+import { PAGE_BYTES } from '../../dist/streams/events.js';
+import { Failure } from '../../dist/text/failure.js';
+import { openTrace } from '../../dist/trace/trace.js';
+import { InstantSink } from './instant-sink.js';
+import { WireEncoder } from './wire.js';
+
+/** The most that the daemon takes from the probe in one turn of its event loop. */
+const BATCH_EVENTS = 512;
+const MAX_EVENTS = 5_000_000;
+const TICK_MS = 5000;
+const ONE_FILE_SYSTEM = { name: (_device, path) => path, generation: () => 0 };
+
+async function encode(source) {
+  const encoder = new WireEncoder();
+  const chunks = [];
+  let events = 0;
+  let firstMs;
+  for await (const batch of await openTrace(source)) {
+    for (const event of batch) {
+      firstMs ??= event.timeMs;
+      const added = encoder.add({ ...event, timeMs: Math.max(0, event.timeMs - firstMs) });
+      if (added && ++events % BATCH_EVENTS === 0) chunks.push(encoder.take());
+    }
+    if (events >= MAX_EVENTS) break;
+  }
+  return { chunks: [...chunks, encoder.take()], events };
+}
+
+/** The daemon's path from bpftrace's bytes to prefetch requests, with an empty model. */
+function replayOnce(chunks) {
+  const [names, queue, sink, stats] = [new NameTable(), new ReorderQueue(), new InstantSink(), { skipped: {} }];
+  const translator = new Translator(names, ONE_FILE_SYSTEM, stats, PAGE_BYTES);
+  const engine = new Engine(new Model(DEFAULT_PREDICTOR), sink);
+  const decoder = new Decoder({
+    record: (record) => queue.push(record),
+    name: (piece) => names.add(piece),
+    text(line) {
+      throw new Failure(`The decoder did not understand "${line}". Bring bench/core/wire.js up to date.`);
+    },
+  });
+  let handled = 0;
+  let tickedMs = 0;
+  const before = process.cpuUsage();
+  for (const chunk of chunks) {
+    decoder.push(chunk);
+    for (const event of translator.translate(queue.take(Infinity, Infinity), 0)) {
+      engine.handle(event);
+      handled++;
+    }
+    const nowMs = queue.newestUs / 1000;
+    sink.finish(nowMs);
+    if (nowMs - tickedMs >= TICK_MS) engine.tick((tickedMs = nowMs));
+  }
+  const { user, system } = process.cpuUsage(before);
+  return { handled, requests: sink.requests, files: engine.model.files.count, cpuMs: (user + system) / 1000 };
+}
+
+/** Replays the trace at `source`, `times` times. Reading it and encoding it are not timed. */
+export async function replay(source, times) {
+  const { chunks, events } = await encode(source);
+  return { events, replays: Array.from({ length: times }, () => replayOnce(chunks)) };
+}
