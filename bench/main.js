@@ -68,7 +68,8 @@ async function measureAll(plan) {
 
 async function benchmark(options) {
   const possible = options.scenarios.filter(({ needsTrace }) => options.trace || !needsTrace);
-  if (possible.length < options.scenarios.length) progress('Leaving out throughput, which needs --trace FILE');
+  if (possible.length < options.scenarios.length)
+    progress('Leaving out throughput, which needs --trace FILE');
   const plan = new Plan(possible, options);
   progress(`Scenarios: ${plan.scenarios.map(({ name }) => name).join(', ')}`);
   progress(`Estimate: ${formatDuration(plan.estimatedSeconds() * 1000)}, and more if images must be built`);

@@ -9,7 +9,10 @@ import { runProgram } from './system/entry.js';
 const PAGE = `${PROJECT}docs/benchmark.md`;
 
 await runProgram(async () => {
-  const { json = DEFAULT_RESULTS } = commandLine(process.argv.slice(2), 'npm run bench:report -- [--json FILE]')
+  const { json = DEFAULT_RESULTS } = commandLine(
+    process.argv.slice(2),
+    'npm run bench:report -- [--json FILE]',
+  )
     .option('json', {
       describe: 'The results to write into docs/; by default build/benchmark.json',
       type: 'string',

@@ -10,7 +10,10 @@ import { REORDERED } from './workloads/reordered.js';
 
 function onSlowDisk(profile, build = 0) {
   return async (sandbox, workloads) =>
-    new Stage(sandbox, await openSlowDisk(sandbox, await buildImage(layersOf(workloads), build), PROFILES[profile]));
+    new Stage(
+      sandbox,
+      await openSlowDisk(sandbox, await buildImage(layersOf(workloads), build), PROFILES[profile]),
+    );
 }
 
 /**

@@ -35,7 +35,12 @@ async function encode(source) {
 
 /** The daemon's path from bpftrace's bytes to prefetch requests, with an empty model. */
 function replayOnce(chunks) {
-  const [names, queue, sink, stats] = [new NameTable(), new ReorderQueue(), new InstantSink(), { skipped: {} }];
+  const [names, queue, sink, stats] = [
+    new NameTable(),
+    new ReorderQueue(),
+    new InstantSink(),
+    { skipped: {} },
+  ];
   const translator = new Translator(names, ONE_FILE_SYSTEM, stats, PAGE_BYTES);
   const engine = new Engine(new Model(DEFAULT_PREDICTOR), sink);
   const decoder = new Decoder({

@@ -13,7 +13,8 @@ export class WireEncoder {
   /** Takes opens, execs, forks and exits; gives whether `event` was one of them. */
   add({ kind, timeMs, pid, path, sizeBytes, directory, command, place, child }) {
     const head = hex(Math.round(timeMs * 1000), pid);
-    const file = () => hex(this.#idOf(path.split('/').filter((name) => !/^\.{0,2}$/.test(name))), Math.max(0, sizeBytes));
+    const file = () =>
+      hex(this.#idOf(path.split('/').filter((name) => !/^\.{0,2}$/.test(name))), Math.max(0, sizeBytes));
     let line;
     if (kind === 'open') line = directory ? `D ${head} ${file()}` : `O ${head} ${file()} ${CACHED_UNKNOWN}`;
     else if (kind === 'exec') line = `X ${head} ${file()} ${hex(CACHED_UNKNOWN, 0, command, place)}`;
@@ -26,7 +27,13 @@ export class WireEncoder {
 
   /** What has been added since the last call. */
   take() {
-    return Buffer.from(this.#lines.splice(0).map((line) => `${line}\n`).join(''), 'latin1');
+    return Buffer.from(
+      this.#lines
+        .splice(0)
+        .map((line) => `${line}\n`)
+        .join(''),
+      'latin1',
+    );
   }
 
   /** Sends each name once, as the probe does. Ids are spread over 52 bits, as real ones are. */

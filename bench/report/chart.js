@@ -47,10 +47,13 @@ export function chartOf(comparison, title) {
     return [
       text(left, TOP - 22, name, 'font-weight="bold"'),
       text(left, TOP - 8, detail.join(', '), `fill="${COLOURS.faint}"`),
-      ...rows.flatMap((workload, row) => bar(left, topOf(row), comparison.waitRemoved(strategy, workload), colour)),
+      ...rows.flatMap((workload, row) =>
+        bar(left, topOf(row), comparison.waitRemoved(strategy, workload), colour),
+      ),
     ];
   });
-  const key = 'An empty bar is as slow as cold, a full one as fast as warm. Lines are 90% confidence intervals.';
+  const key =
+    'An empty bar is as slow as cold, a full one as fast as warm. Lines are 90% confidence intervals.';
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}"`,
     `  font-family="Helvetica, Arial, sans-serif" font-size="12" fill="${COLOURS.ink}" role="img">`,

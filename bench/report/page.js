@@ -24,12 +24,14 @@ function provenance(results) {
 /** `page` with its generated part made anew from `results`, and the chart that it refers to, if any. */
 export function renderPage(page, results) {
   const [from, to] = [page.indexOf(START), page.indexOf(END)];
-  if (from < 0 || to < from) throw new Failure(`The page lacks the lines ${START} and ${END}. Put them back.`);
+  if (from < 0 || to < from)
+    throw new Failure(`The page lacks the lines ${START} and ${END}. Put them back.`);
   const comparisons = comparisonsOf(results);
   const main = comparisons.find(({ scenario }) => scenario === 'compare');
   const chart = main && chartOf(main.comparison, `Wait removed, ${main.setting} profile`);
   const section = (table) => (table.rows.length > 0 ? [`### ${table.title}`, toMarkdown(table)] : []);
-  const folded = (table) => `<details><summary>${table.title}</summary>\n\n${toMarkdown(table)}\n\n</details>`;
+  const folded = (table) =>
+    `<details><summary>${table.title}</summary>\n\n${toMarkdown(table)}\n\n</details>`;
   const blocks = [
     ...provenance(results),
     ...(chart ? [`![Wait removed by each strategy on each workload](${CHART_NAME})`] : []),

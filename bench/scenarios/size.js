@@ -33,17 +33,27 @@ async function afterLoading(sandbox, files) {
   progress(`A daemon that loads a model of ${count(files)} files`);
   const state = newState(sandbox);
   const built = files > 0 ? await callApart('large-model.js', 'build', state, files) : {};
-  const daemon = await startDaemon(sandbox, { state, config: `max_files = ${Math.max(100_000, 2 * files)}\n` });
+  const daemon = await startDaemon(sandbox, {
+    state,
+    config: `max_files = ${Math.max(100_000, 2 * files)}\n`,
+  });
   return { ...built, ...(await residentAfterSaving(daemon, files)) };
 }
 
 /** With the probe's names, the readers' threads and the garbage that a loaded model does not bring. */
 async function afterLearning(sandbox) {
-  const stage = new Stage(sandbox, await openSlowDisk(sandbox, await buildImage([manyFiles.layer]), NO_DELAY));
+  const stage = new Stage(
+    sandbox,
+    await openSlowDisk(sandbox, await buildImage([manyFiles.layer]), NO_DELAY),
+  );
   const daemon = await startDaemon(sandbox);
   for (let run = 1; run <= LIVE_RUNS; run++) {
     await stage.makeCold(manyFiles, 0);
-    progressOfRun(`A daemon that watches ${count(MANY_FILES)} files`, manyFiles, await stage.measure(manyFiles));
+    progressOfRun(
+      `A daemon that watches ${count(MANY_FILES)} files`,
+      manyFiles,
+      await stage.measure(manyFiles),
+    );
   }
   return residentAfterSaving(daemon, MANY_FILES);
 }
@@ -67,7 +77,12 @@ export const memory = {
       atMost('Bytes a node', bytes, perNode, 24),
       finding('Daemon resident, empty model', megabytes(empty.residentBytes)),
       atMost(`Daemon resident, ${count(small.files)} files loaded`, megabytes, small.residentBytes, 100e6),
-      atMost(`Daemon resident, ${count(live.files)} files learned live`, megabytes, live.residentBytes, 100e6),
+      atMost(
+        `Daemon resident, ${count(live.files)} files learned live`,
+        megabytes,
+        live.residentBytes,
+        100e6,
+      ),
       finding(
         `Daemon resident, ${count(large.files)} files loaded`,
         `${megabytes(large.residentBytes)} (${count(perFile(large))} B a file; ${count(perFile(small))} B at a tenth)`,

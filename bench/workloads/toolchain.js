@@ -5,7 +5,12 @@ import { addReleases, patchTo, RELEASE_COUNT } from './releases.js';
 
 const GTK_PACKAGES = ['gtk-3', 'glib2.0', 'pango1.0', 'cairo2', 'gdk-pixbuf-2.0', 'atk1.0', 'harfbuzz'];
 const GTK_HEADERS = ['gtk-3.0', 'glib-2.0', 'pango-1.0', 'cairo', 'gdk-pixbuf-2.0', 'atk-1.0', 'harfbuzz'];
-const EXAMPLES = { 'zlib1g-dev': 'z*.c', 'liblzma-dev': '*.c', 'libexpat1-dev': '*.c', 'libfuse3-dev': 'p*.c' };
+const EXAMPLES = {
+  'zlib1g-dev': 'z*.c',
+  'liblzma-dev': '*.c',
+  'libexpat1-dev': '*.c',
+  'libfuse3-dev': 'p*.c',
+};
 
 /** Compiles $(SOURCES) into the working directory. Without shell syntax, so make needs no shell. */
 const MAKEFILE = `VPATH = $(sort $(dir $(wildcard $(SOURCES))))
