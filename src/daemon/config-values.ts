@@ -6,6 +6,12 @@ import { formatCount, formatDuration, formatSize, parseDuration, parseSize } fro
 /** Checks a value from the file or a flag. Throws BadValue, or BadInput with a whole sentence. */
 export type Reader<T> = (value: unknown) => T;
 
+function show(value: unknown): string {
+  if (typeof value === 'string') return `"${printable(value.slice(0, 200))}"`;
+  if (typeof value === 'number' || typeof value === 'boolean') return String(value);
+  return Array.isArray(value) ? 'a list' : value instanceof Date ? 'a date' : 'a table';
+}
+
 /** Its message follows the name of the key. */
 export class BadValue extends BadInput {
   constructor(
@@ -13,17 +19,7 @@ export class BadValue extends BadInput {
     readonly value: unknown,
     hint = '',
   ) {
-    const shown =
-      typeof value === 'string'
-        ? `"${printable(value.slice(0, 200))}"`
-        : Array.isArray(value)
-          ? 'a list'
-          : value instanceof Date
-            ? 'a date'
-            : typeof value === 'object'
-              ? 'a table'
-              : String(value as number);
-    super(`must be ${expected}, not ${shown}.${hint}`);
+    super(`must be ${expected}, not ${show(value)}.${hint}`);
   }
 }
 
@@ -80,7 +76,7 @@ export const boolean: Reader<boolean> = (value) => {
 
 export const text: Reader<string> = (value) => {
   if (typeof value === 'string' && /^[^\0]+$/.test(value)) return value;
-  throw new BadValue('some text', value);
+  throw new BadValue(value === '' ? 'filled in or left out' : 'text in quotes', value);
 };
 
 export const absolutePath: Reader<string> = (value) => {
