@@ -21,6 +21,7 @@ export interface Totals {
   /** Evicted, or not opened in time. */
   wasted: number;
   pending: number;
+  /** Of used and late files. */
   usedBytes: number;
   wastedBytes: number;
   /** An estimate of the waiting that programs were spared. */
@@ -88,7 +89,7 @@ export interface Explanation {
   sizeBytes: number | null;
   /** Files that lead to this one, each with the probability that this one comes next; likeliest first. */
   predecessors: Prediction[];
-  /** Files that come next; likeliest first. */
+  /** What is expected after it, soonest first. */
   successors: Prediction[];
   /** Learned pages of PAGE_BYTES as pairs of first page and count; null if none were learned. */
   ranges: readonly number[] | null;
@@ -112,7 +113,7 @@ export interface LogRecord {
   path: string;
   bytes: number;
   probability: number;
-  /** The binary of the process that was expected to open it; empty if unknown. */
+  /** The binary of the process whose prediction it was; empty if unknown. */
   program: string;
   device: string;
   /** Only for `used`. */

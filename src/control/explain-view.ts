@@ -1,3 +1,4 @@
+import { GUESS_BYTES, SMALL_FILE_BYTES } from '../plan/pages.js';
 import { PAGE_BYTES } from '../streams/events.js';
 import type { Paint } from '../text/colour.js';
 import { printable } from '../text/path.js';
@@ -6,7 +7,6 @@ import type { Explanation, Prediction } from './api.js';
 import { labelled } from './labelled.js';
 
 const STRIP_CELLS = 40;
-const MAX_NEIGHBOURS = 5;
 const MAX_RANGES = 6;
 
 export function predictionLine({ path, probability }: Prediction): string {
@@ -40,7 +40,14 @@ function strip(ranges: readonly number[], pages: number): string {
   return `[${marks.join('')}] ${formatCount(covered(0, pages))} of ${formatCounted(pages, 'page')}`;
 }
 
-function pageLines({ known, ranges, residency, sizeBytes }: Explanation, paint: Paint): string[] {
+function withoutRanges(ranges: Explanation['ranges'], pages: number): string {
+  if (pages * PAGE_BYTES <= SMALL_FILE_BYTES) return 'no ranges: the file is small, and is read whole';
+  return ranges
+    ? 'no page was used, so it is only looked up'
+    : `no ranges yet: up to ${formatSize(GUESS_BYTES)} are read as a guess`;
+}
+
+function pageLines({ ranges, residency, sizeBytes }: Explanation, paint: Paint): string[] {
   const pages = residency?.pages ?? Math.ceil((sizeBytes ?? 0) / PAGE_BYTES);
   const spans = spansOf(ranges ?? [], Infinity).map(([first, end]) =>
     end - first > 1 ? `${first}-${end - 1}` : first,
@@ -49,22 +56,20 @@ function pageLines({ known, ranges, residency, sizeBytes }: Explanation, paint: 
   const learned =
     spans.length > 0
       ? [`pages ${spans.slice(0, MAX_RANGES).join(', ')}${more}`]
-      : ['no ranges: a small file is read whole, a large one in part'];
+      : [withoutRanges(ranges, pages)];
   if (ranges?.length && pages > 0) learned.push(strip(ranges, pages));
   const resident = !residency
-    ? 'unknown: the daemon cannot examine the file'
+    ? 'unknown: the file is gone, or its mount cannot be asked safely'
     : pages === 0
       ? 'the file is empty'
       : strip(residency.ranges, pages);
   const legend =
     pages > 0 && (residency || ranges?.length) ? [paint('dim', '# all pages, + some, . none')] : [];
-  return [...labelled('Learned', known ? learned : []), ...labelled('Resident', [resident, ...legend])];
+  return [...labelled('Learned', learned), ...labelled('Resident', [resident, ...legend])];
 }
 
 function neighbours(files: Prediction[]): string[] {
-  const lines = files.slice(0, MAX_NEIGHBOURS).map(predictionLine);
-  if (files.length > MAX_NEIGHBOURS) lines.push(`and ${files.length - MAX_NEIGHBOURS} more`);
-  return lines.length > 0 ? lines : ['nothing known'];
+  return files.length > 0 ? files.map(predictionLine) : ['nothing known'];
 }
 
 export function explanationLines(file: Explanation, now: number, paint: Paint): string[] {
@@ -84,7 +89,7 @@ export function explanationLines(file: Explanation, now: number, paint: Paint): 
     ]),
     ...labelled('Comes after', known ? neighbours(file.predecessors) : []),
     ...labelled('Leads to', known ? neighbours(file.successors) : []),
-    ...(directory ? [] : pageLines(file, paint)),
+    ...(directory || !known ? [] : pageLines(file, paint)),
     ...labelled('Last skip', lastSkip ? [printable(lastSkip.reason) + when] : known ? ['none recorded'] : []),
   ];
 }

@@ -7,6 +7,8 @@ import { commonestFirst, headline, verdict } from './verdict.js';
 
 /** With this many, the fullest status has 23 lines. */
 const DEVICE_LINES = 3;
+/** Before this, the share of a core would mostly show the seconds spent starting. */
+const SETTLED_MS = 300_000;
 
 function counts(reasons: Reasons): string[] {
   return commonestFirst(reasons).map(([reason, count]) => `${formatCount(count)} ${printable(reason)}`);
@@ -18,17 +20,15 @@ function prefetchLines({ prefetch }: Status): string[] {
   const total = formatCount(files);
   const part = (name: string, count: number, note: string) =>
     labelled(`  ${name}`, [
-      `${formatCount(count).padStart(total.length)} ${`${Math.round((100 * count) / files)}%`.padStart(4)}  ${note}`,
+      `${formatCount(count).padStart(total.length)} ${`${((100 * count) / files).toFixed(1)}%`.padStart(6)}  ${note}`,
     ]);
   return [
-    ...labelled('Prefetched', [`${formatCounted(files, 'file')}, ${formatSize(prefetch.bytes)}`]),
-    ...part('used', prefetch.used, `arrived before the open (${formatSize(prefetch.usedBytes)})`),
+    ...labelled('Prefetched', [
+      `${formatCounted(files, 'file')}, ${formatSize(prefetch.bytes)} (${formatSize(prefetch.usedBytes)} opened, ${formatSize(prefetch.wastedBytes)} wasted)`,
+    ]),
+    ...part('used', prefetch.used, 'arrived before the open'),
     ...part('late', prefetch.late, 'opened while being read'),
-    ...part(
-      'wasted',
-      prefetch.wasted,
-      `evicted, or not opened in time (${formatSize(prefetch.wastedBytes)})`,
-    ),
+    ...part('wasted', prefetch.wasted, 'evicted, or not opened in time'),
     ...part('pending', prefetch.pending, 'not opened yet'),
     ...labelled(
       'Lead time',
@@ -56,8 +56,8 @@ function deviceLines(devices: DeviceStatus[]): string[] {
 }
 
 function costLine(name: string, { cpuMs, rssBytes }: ProcessCost, uptimeMs: number): string {
-  const share = ((100 * cpuMs) / Math.max(1, uptimeMs)).toFixed(2);
-  return `${name} ${formatDuration(cpuMs)} of CPU (${share}% of a core), ${formatSize(rssBytes)} resident`;
+  const share = uptimeMs < SETTLED_MS ? '' : ` (${((100 * cpuMs) / uptimeMs).toFixed(2)}% of a core)`;
+  return `${name} ${formatDuration(cpuMs)} of CPU${share}, ${formatSize(rssBytes)} resident`;
 }
 
 function checkpointLine({ checkpoint: { time, bytes, error } }: Status, now: number, paint: Paint): string {

@@ -41,13 +41,13 @@ function decode(bytes: Buffer, name: string): string {
 }
 
 function syntaxHint(line: string): string {
-  if (/[“”‘’]/.test(line)) return ' Use straight quotes.';
-  if (line.includes('\u00a0')) return ' It has a no-break space; type a plain one.';
+  if (/[“”‘’]/.test(line)) return 'use straight quotes';
+  if (line.includes('\u00a0')) return 'type a plain space for the no-break space';
   if (/=\s*(true|false|yes|no|on|off)\s*(#|$)/i.test(line) && !/=\s*(true|false)\b/.test(line))
-    return ' Write true or false.';
+    return 'write true or false';
   if (/=\s*\[?\s*(?!true|false|[\d_]+\s*([,#\]]|$))[^\s"'[]/.test(line))
-    return ' Text, sizes and times go in quotes.';
-  return /^\s*\w+\s*(:|\s[^\s=])/.test(line) ? ' Write key = value.' : '';
+    return 'text, sizes and times go in quotes';
+  return /^\s*\w+\s*(:|\s[^\s=])/.test(line) ? 'write key = value' : '';
 }
 
 async function parseToml(text: string, name: string): Promise<Record<string, unknown>> {
@@ -57,12 +57,13 @@ async function parseToml(text: string, name: string): Promise<Record<string, unk
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
     const line = text.split('\n')[error.line - 1] ?? '';
+    const hint = syntaxHint(line);
     const cause = error.message
       .split('\n')[0]
       .replace(/^Invalid TOML document: /, '')
       .replace(/^trying to redefine.*/, 'this key is set twice');
     throw new BadInput(
-      `${name}:${error.line}: ${printable(cause)}, in: ${printable(line.trim().slice(0, 200))}${syntaxHint(line).replace(/^ (.*)/, '\n$1')}`,
+      `${name}:${error.line}: ${printable(cause)}, in: ${printable(line.trim().slice(0, 200))}${hint && ` (${hint})`}`,
     );
   }
 }

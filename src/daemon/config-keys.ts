@@ -48,7 +48,7 @@ export const KEYS = {
   cgroup: fixed<string | undefined>('cgroup', read.text, undefined),
   maxFiles: fixed('max_files', read.wholeNumber(100, 5_000_000), 100_000),
   bootReplay: fixed('boot_replay', read.boolean, true),
-  dryRun: live('dry_run', read.boolean, false),
+  dryRun: fixed('dry_run', read.boolean, false),
   logLevel: live('log_level', read.choice(['error', 'warn', 'info', 'debug'] as const), 'info'),
   checkpointIntervalMs: live('checkpoint_interval', read.duration(1000), 300_000),
   metricsFile: live<string | undefined>('metrics_file', read.absolutePath, undefined),

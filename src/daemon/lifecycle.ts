@@ -30,7 +30,10 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
       await daemon.configure(reloaded.config);
       logger.info(reloaded.summary);
     } catch (error) {
-      logger.error(`${messageOf(error)} The old settings stay in force.`);
+      for (const mistake of messageOf(error).split('\n')) logger.error(mistake);
+      logger.error('The configuration was not reloaded. The old settings stay in force.');
+      // Each reload is asked for by a person, who must see its errors even if they are the same.
+      logger.flush();
     }
     notifier.reloaded();
   };

@@ -3,9 +3,10 @@ import { expect, test } from 'vitest';
 import { commands } from '../../src/cli/commands.js';
 import { parsePlainRunFlags } from '../../src/cli/run-options.js';
 import { record, serve, someStatus } from '../control/harness.js';
-import { cli, PROGRAM, runToEnd, scratchDirectory } from '../support/cli.js';
+import { cli, runToEnd, scratchDirectory } from '../support/cli.js';
+import { BIN } from '../support/daemon.js';
 
-const COMMAND = `'${process.execPath}' '${PROGRAM}'`;
+const COMMAND = `'${process.execPath}' '${BIN}'`;
 
 test.each(['help', ...Object.keys(commands)])('%s --help has an example', async (name) => {
   expect(await cli([name, '--help'])).toMatchObject({
@@ -24,7 +25,7 @@ test.each([
   [['log', '--folow'], 'Did you mean --follow?'],
   [['explain'], 'An argument is missing'],
   [['log', '-n', 'many'], 'whole number'],
-  [['status', '--socket', `/${'x'.repeat(200)}`], 'Linux allows 107'],
+  [['status', '--socket', 'x'.repeat(108)], 'Linux allows 107'],
 ])('%j is bad usage', async (args, message) => {
   expect(await cli(args)).toEqual({ code: 2, stdout: '', stderr: expect.stringContaining(message) });
 });

@@ -67,7 +67,7 @@ test.each([
   ['memory_share = 0.25', /memory_share must be a percentage/],
   ['checkpoint_interval = 300', /checkpoint_interval must be a time with its unit/],
   ['checkpoint_interval = "30 days"', /to 24.0 days/],
-  ['dry_run = yes', /:1: .*Write true or false/s],
+  ['dry_run = yes', /:1: .*write true or false/s],
   ['dry_run = true\ndry_run = false', /:2: this key is set twice/],
   ['log_level = "warning"', /Did you mean "warn"/],
   ['predictor = "epcm:x=1"', /:1: predictor: epcm has no parameter "x"/],

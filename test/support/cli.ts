@@ -1,10 +1,8 @@
 import { execFile } from 'node:child_process';
 import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
-
-export const PROGRAM = fileURLToPath(new URL('../../bin/prefetchd.cjs', import.meta.url));
+import { BIN } from './daemon.js';
 
 /** Runs a program to its end without blocking, so that a server in this process can answer it. */
 export function runToEnd(file, args, options = {}) {
@@ -16,7 +14,7 @@ export function runToEnd(file, args, options = {}) {
 }
 
 export function cli(args, options = {}) {
-  return runToEnd(process.execPath, [PROGRAM, ...args], options);
+  return runToEnd(process.execPath, [BIN, ...args], options);
 }
 
 /** A directory that is removed when the running test ends. */
