@@ -1,5 +1,6 @@
 import type { CommandModule } from 'yargs';
 import { BadInput } from '../text/failure.js';
+import { traceArgument } from './trace-argument.js';
 
 const MAX_LENGTH = 20;
 
@@ -16,16 +17,10 @@ export const entropy: CommandModule<object, Arguments> = {
   command: 'entropy <trace>',
   describe: 'Measure how predictable the order of opens in a trace is',
   builder: (yargs) =>
-    yargs
-      .positional('trace', {
-        type: 'string',
-        demandOption: true,
-        describe: 'A trace file, a directory of strace -ff files, or - for standard input',
-      })
-      // Without this, yargs drops a lone "-".
-      .nargs('trace', 1)
+    traceArgument(yargs)
       .option('filter', {
         type: 'string',
+        alias: 'client-cache',
         array: true,
         nargs: 1,
         describe: 'Also measure the misses of an LRU cache of this size (500files, 64M); may be repeated',

@@ -15,9 +15,21 @@ const TIME_OF_DAY = /^\d{1,2}:\d\d:\d\d(?:\.\d+)?$/;
 const ISO_TIME = /^(\d{4})[-/](\d\d)[-/](\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)? ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?$/i;
 const LOCAL_DATE = /^\d{1,2}[-/.]\d{1,2}[-/.]\d{2,4}(?:$|[ ,T])/;
 const MAX_NUMBER_BYTES = 64;
+const POWERS_OF_TEN = Array.from({ length: 16 }, (_, power) => 10 ** power);
 
 export function isAbsent(cell: string): boolean {
   return ABSENT.test(cell);
+}
+
+/** The value of `text[start..end)` if it is 1 to 15 digits, else NaN. Several times faster than `Number`. */
+function digitsAt(text: string, start: number, end: number): number {
+  let value = end > start && end - start <= 15 ? 0 : NaN;
+  for (let at = start; at < end; at++) {
+    const digit = text.charCodeAt(at) - 0x30;
+    if (digit < 0 || digit > 9) return NaN;
+    value = value * 10 + digit;
+  }
+  return value;
 }
 
 function parseNumber(text: string, decimalMark: '.' | ','): number {
@@ -29,7 +41,8 @@ function parseNumber(text: string, decimalMark: '.' | ','): number {
 
 /** A count, UNKNOWN if the cell is empty, or NaN. Having no fraction, `1,234` and `1.234` are both 1234. */
 export function parseCount(cell: string): number {
-  if (/^\d{1,15}$/.test(cell)) return Number(cell);
+  const plain = digitsAt(cell, 0, cell.length);
+  if (plain >= 0) return plain;
   if (isAbsent(cell)) return UNKNOWN;
   if (cell.length > MAX_NUMBER_BYTES) return NaN;
   const text = cell.replace(GROUP_MARK, '');
@@ -61,9 +74,12 @@ export class TimeColumn {
 
   /** Milliseconds, or NaN. */
   read(cell: string): number {
-    if (this.decimalMark !== ',' && /^\d{1,15}\.\d+$/.test(cell)) {
+    const point = cell.indexOf('.');
+    const fraction = digitsAt(cell, point + 1, cell.length) / POWERS_OF_TEN[cell.length - point - 1];
+    const plainMs = digitsAt(cell, 0, point) * this.unitMs + fraction * this.unitMs;
+    if (plainMs >= 0 && this.decimalMark !== ',') {
       this.decimalMark = '.';
-      return Number(cell) * this.unitMs;
+      return plainMs;
     }
     if (cell.length > MAX_NUMBER_BYTES) return NaN;
     if (LOCAL_DATE.test(cell)) {

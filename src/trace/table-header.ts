@@ -31,7 +31,8 @@ function splitAt(line: string, delimiter: string): string[] {
 
 /** The cells of a row, trimmed unless quoted. Undefined while a quote is open. */
 export function splitRow(row: string, delimiter: string): string[] | undefined {
-  const cells = splitAt(row, delimiter).map(trim);
+  const cells = splitAt(row, delimiter);
+  for (let at = 0; at < cells.length; at++) cells[at] = trim(cells[at]);
   if (!row.includes('"')) return cells;
   // Most quoted cells hold nothing that needed the quotes, and the full parser is many times slower.
   if (

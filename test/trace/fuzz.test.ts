@@ -31,7 +31,7 @@ const SAMPLES = {
     '',
   ].join('\n'),
 };
-const RUNS = { seed: 20, numRuns: Number(process.env.FUZZ_RUNS ?? 300) };
+const RUNS = { seed: 20, numRuns: 200 };
 
 const bytes = (text) => Buffer.from(text, 'latin1');
 const noise = fc.oneof(

@@ -33,6 +33,7 @@ describe('real strace output', () => {
     '-f -tt -T -y',
     '-f -ttt -yy -xx',
     '-f -o log',
+    '-f -o log -ttt -y -e trace=%file,%process,fchdir',
     '-f -o log -qq -r -x',
     '-f -o log -tt -r -i -n -Y -y -C',
     '-f -o log -X raw -v -s 4096',
