@@ -2,6 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
+import { until } from './daemon.js';
 
 export const numbered = (prefix, count) => Array.from({ length: count }, (_, i) => `${prefix}${i}`);
 export const treeOf = (names, bytes = 20_000) => Object.fromEntries(names.map((name) => [name, bytes]));
@@ -15,19 +16,22 @@ const READ_EACH_LINE = `$| = 1; $/ = "\\0";
  * midway. Readers with the same `argument` are the same command.
  */
 export function startReader(daemon, argument = 'app') {
-  const child = spawn('/usr/bin/perl', ['-e', READ_EACH_LINE, argument], {
+  const child = spawn('/usr/bin/perl', ['-e', READ_EACH_LINE, '--', argument], {
     uid: daemon.uid,
     gid: daemon.uid,
     cwd: '/',
     env: {},
   });
   const closed = once(child, 'close');
+  let [asked, done] = [0, 0];
+  child.stdout.on('data', (dots) => (done += dots.length));
   onTestFinished(() => void child.kill('SIGKILL'));
   return {
     /** Paths are strings or Buffers. */
     async read(paths) {
       child.stdin.write(Buffer.concat(paths.flatMap((path) => [Buffer.from(path), Buffer.of(0)])));
-      for (let done = 0; done < paths.length;) done += (await once(child.stdout, 'data'))[0].length;
+      asked += paths.length;
+      await until(() => done === asked, 'the reader to read');
     },
     async end() {
       child.stdin.end();
