@@ -31,9 +31,8 @@ need_node_modules() {
 }
 
 need_build() {
-  if [ -e dist/.built ] && [ -z "$(find src tsconfig.json package-lock.json -newer dist/.built -print -quit)" ]; then
-    return
-  fi
+  changed=$(find src etc packaging/manual tsconfig.json package*.json -newer dist/.built -print -quit 2>&1) || true
+  if [ -e dist/.built ] && [ -z "$changed" ]; then return; fi
   say 'Building dist/'
   about_to_write
   scripts/build.sh >&2
