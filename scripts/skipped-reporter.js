@@ -1,5 +1,9 @@
 /** A vitest reporter that names what was skipped. A skipped suite carries the reason in its name. */
 export default class SkippedReporter {
+  onInit({ config }) {
+    this.filtered = config.testNamePattern !== undefined;
+  }
+
   onTestRunEnd(modules) {
     const counts = new Map();
     for (const module of modules) {
@@ -8,7 +12,7 @@ export default class SkippedReporter {
         counts.set(name, (counts.get(name) ?? 0) + 1);
       }
     }
-    if (counts.size === 0) return;
+    if (counts.size === 0 || this.filtered) return;
     console.log('Skipped:');
     for (const [name, count] of counts) console.log(`  ${name}, ${count} ${count === 1 ? 'test' : 'tests'}`);
     if (process.getuid() !== 0) console.log('Run "sudo npm test" to include those that need root.');
