@@ -1,0 +1,259 @@
+// One life of the service on Debian 12 with real systemd, from installation to removal. The steps run in order.
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { BASE, makeDisks } from './disks.js';
+import { Guest } from './guest.js';
+
+const INSTALL = 'SUDO_USER=dev /home/dev/prefetchd/install.sh';
+const CONFIG = '/etc/prefetchd/config.toml';
+const AS_DEV = 'setpriv --reuid dev --regid dev --init-groups';
+const FILE_BYTES = 32 * 1024;
+const [ERROR, WARNING, INFO] = [3, 4, 6];
+
+let scratch;
+let guest;
+
+const run = (script) => guest.run(script);
+const succeeds = async (script) => (await guest.attempt(script)).status === 0;
+const property = (name) => run(`systemctl show --property ${name} --value prefetchd`);
+const ask = async (command) => JSON.parse(await run(`prefetchd ${command} --json`));
+const knows = async (path) => (await ask(`explain ${path}`)).known;
+const untilActive = () => expect.poll(() => property('ActiveState'), { timeout: 600_000 }).toBe('active');
+
+async function journal(match = '--unit prefetchd') {
+  const lines = (await run(`journalctl --sync; journalctl --boot --output json ${match}`)).split('\n');
+  return lines
+    .filter(Boolean)
+    .map((line) => JSON.parse(line))
+    .map((entry) => ({ text: entry.MESSAGE, priority: Number(entry.PRIORITY) }));
+}
+
+const daemonJournal = () => journal('--identifier prefetchd');
+
+/** Files for the reader, and one that nothing reads. Only dev may open them. */
+const makeFiles = (directory, enter = '') =>
+  run(`${enter} bash -ec 'install -d -m 700 ${directory}; cd ${directory}
+    for name in {1..12} unrelated; do printf %${FILE_BYTES}s >$name; done; chown -R dev .; sync'`);
+
+async function residentBytes(directory, enter = '') {
+  const output = await run(`${enter} fincore -b -n -o RES ${directory}/12 ${directory}/unrelated`);
+  const [last, unrelated] = output.split(/\s+/).map(Number);
+  return { last, unrelated };
+}
+
+/** Trains on the reader, empties the cache, and finds its last file resident while it waits at the third. */
+async function expectPrefetching(directory, enter = '') {
+  const reader = `${enter} ${AS_DEV} reader ${directory}`;
+  const emptyCache = `${enter} bash -ec 'for file in ${directory}/*; do dd if=$file iflag=nocache count=0; done'`;
+  await makeFiles(directory, enter);
+  await run(`for _ in 1 2 3; do ${emptyCache}; ${reader}; sleep 2; done; ${emptyCache}`);
+  expect(await residentBytes(directory, enter)).toEqual({ last: 0, unrelated: 0 });
+  await run(`{ until rm /run/go; do sleep 1; done | ${reader}; touch /run/done; } &>/dev/null &`);
+  await expect.poll(() => residentBytes(directory, enter)).toEqual({ last: FILE_BYTES, unrelated: 0 });
+  await run('touch /run/go; until rm /run/done; do sleep 1; done');
+}
+
+async function expectNothingLeft() {
+  expect(await property('LoadState')).toBe('not-found');
+  expect(await succeeds("pgrep -f '[p]refetchd.cjs|[b]pftrac[e] '")).toBe(false);
+  expect(await run("find /usr /etc/systemd /run/prefetch[d] -name '*prefetchd*' 2>/dev/null || true")).toBe(
+    '',
+  );
+}
+
+beforeAll(async () => {
+  scratch = mkdtempSync(`${tmpdir()}/prefetchd-system-`);
+  guest = new Guest({ base: BASE, disks: makeDisks(scratch), consoleLog: `${scratch}/console.log` });
+  await guest.booted();
+  await run(`mount /dev/vdb /home; useradd --no-create-home dev; chown -R dev: /home/dev
+    install /home/dev/prefetchd/test/system/reader.sh /opt/reader; ln -s /opt/reader /usr/bin/reader`);
+});
+
+beforeEach(({ onTestFailed }) =>
+  onTestFailed(async () => {
+    console.log(readFileSync(`${scratch}/console.log`, 'utf8').split('\n').slice(-10).join('\n'));
+    console.log((await guest.attempt('journalctl -b -u prefetchd -n 40; prefetchd status')).output);
+  }, 120_000),
+);
+
+afterAll(async () => {
+  await guest?.close();
+  rmSync(scratch, { recursive: true, force: true });
+});
+
+describe('first boot', () => {
+  test('install.sh returns with the service enabled and its probe attached', async () => {
+    expect(await succeeds('command -v node')).toBe(false);
+    await run(INSTALL);
+    expect(await ask('status')).toMatchObject({ state: 'running', scope: { uids: [], cgroup: null } });
+    expect(await property('UnitFileState')).toBe('enabled');
+    expect(await property('StatusText')).not.toBe('');
+  });
+
+  test('the unit is valid and its exposure is 4.0 or lower', async () => {
+    expect(await run('systemd-analyze verify --man=no prefetchd.service')).toBe('');
+    const [line, level] = /Overall exposure level.*: ([\d.]+)/.exec(
+      await run('systemd-analyze security prefetchd'),
+    );
+    console.log(line);
+    expect(Number(level)).toBeLessThanOrEqual(4);
+  });
+
+  test('only root and the group may use the socket, and only root may read the model', async () => {
+    expect(await run('stat -c "%a %U:%G" /run/prefetchd/control.sock')).toBe('660 root:prefetchd');
+    expect(await run('stat -c "%a %U" /var/lib/prefetchd')).toBe('700 root');
+    expect(await succeeds(`${AS_DEV} prefetchd status`)).toBe(false);
+    await run(`usermod -a -G prefetchd dev; ${AS_DEV} prefetchd status`);
+  });
+
+  test('a reload applies a good file and refuses a bad one, in the same process', async () => {
+    const pid = await property('MainPID');
+    // The tools with which this test looks at files must not teach the daemon to prefetch them.
+    await run(`echo 'exclude_programs = ["fincore", "dd", "chown"]' >>${CONFIG}
+      echo 'exclude_paths = ["/etc/hostname"]' >>${CONFIG}; systemctl reload prefetchd`);
+    await expect.poll(async () => (await ask('explain /etc/hostname')).lastSkip?.reason).toMatch(/exclu/);
+
+    await run(`cp ${CONFIG} /run/good.toml; echo 'dry_rum = true' >>${CONFIG}`);
+    expect(await succeeds('systemctl reload prefetchd')).toBe(false);
+    await run(`kill -HUP ${pid}`);
+    await expect
+      .poll(() => journal(`_PID=${pid}`))
+      .toContainEqual({ text: expect.stringMatching(/dry_rum.*dry_run/), priority: ERROR });
+    await run(`cp /run/good.toml ${CONFIG}`);
+    await untilActive();
+    expect(await property('MainPID')).toBe(pid);
+  });
+
+  test.each(['/home/dev/files', '/tmp/files'])("prefetches another user's private files in %s", (directory) =>
+    expectPrefetching(directory),
+  );
+
+  test('prefetches from a disk mounted after its start, and lets go of it', async () => {
+    await run('mount --mkdir /dev/vdc /srv/slow');
+    await expectPrefetching('/srv/slow/files');
+    await run('umount /srv/slow');
+    // This directory lasts as long as any namespace has the file system mounted.
+    await expect.poll(() => succeeds('test -e /sys/fs/ext4/vdc')).toBe(false);
+  });
+
+  test('prefetches from a mount that only a container has', async () => {
+    const pid = await run(`unshare --mount sh -c 'mount /dev/vdc /mnt && exec sleep infinity' &>/dev/null &
+      until [ -e /proc/$!/root/mnt/files ]; do sleep 1; done; echo $!`);
+    await expectPrefetching('/mnt/contained', `nsenter --mount --target ${pid}`);
+    await run(`kill ${pid}`);
+    await expect.poll(() => succeeds('test -e /sys/fs/ext4/vdc')).toBe(false);
+  });
+
+  test('status counts the prefetches as used', async () => {
+    const { state, prefetch } = await ask('status');
+    console.log(await run('prefetchd status'));
+    expect(state).toBe('running');
+    expect(prefetch.used).toBeGreaterThanOrEqual(4 * 9);
+    expect(prefetch.files).toBe(prefetch.used + prefetch.late + prefetch.wasted + prefetch.pending);
+  });
+
+  test('the journal is short plain text, with no warning but the one provoked', async () => {
+    const entries = await daemonJournal();
+    console.log(entries.map(({ priority, text }) => `<${priority}> ${text}`).join('\n'));
+    expect(entries).toContainEqual({ text: expect.stringMatching(/^Prefetched \d+ files/), priority: INFO });
+    expect(entries.filter(({ text }) => /^[{<]/.test(text))).toEqual([]);
+    expect(entries.filter(({ text, priority }) => priority <= WARNING && !text.includes('dry_rum'))).toEqual(
+      [],
+    );
+    expect(entries.length).toBeLessThan(60);
+  });
+
+  test('the watchdog is fed', async () => {
+    const before = await property('WatchdogTimestampMonotonic');
+    await expect.poll(() => property('WatchdogTimestampMonotonic')).not.toBe(before);
+    expect(await property('NRestarts')).toBe('0');
+  });
+
+  test('comes back after a kill with its model, and needs no home directory', async () => {
+    await run(`prefetchd checkpoint; umount /home; kill -KILL ${await property('MainPID')}`);
+    await expect.poll(() => property('NRestarts')).toBe('1');
+    await untilActive();
+    expect(await run('pgrep -c -x bpftrace')).toBe('1');
+    expect(await knows('/tmp/files/12')).toBe(true);
+  });
+});
+
+describe('second boot', () => {
+  test('a shutdown writes a checkpoint, and the service starts by itself', async () => {
+    await makeFiles('/opt/late');
+    await makeFiles('/opt/boot');
+    await run(`reader /opt/late
+      echo '/dev/vdc /srv/slow ext4 noauto,x-systemd.automount' >>/etc/fstab
+      printf '%s\\n' [Unit] After=prefetchd.service [Service] Type=oneshot RemainAfterExit=yes \\
+        'ExecStart=/opt/reader /opt/boot' [Install] WantedBy=prefetchd.service >/etc/systemd/system/app.service
+      systemctl enable app.service`);
+    await expect.poll(() => knows('/opt/late/12')).toBe(true);
+    await guest.reboot();
+    await untilActive();
+    expect(await knows('/opt/late/12')).toBe(true);
+  });
+
+  test('it starts early, no target waits for it, and it mounts nothing', async () => {
+    const time = async (unit, name) =>
+      Number(await run(`systemctl show -P ${name}TimestampMonotonic ${unit}`));
+    expect(await time('prefetchd', 'ExecMainStart')).toBeLessThan(
+      await time('sysinit.target', 'ActiveEnter'),
+    );
+    expect((await property('Before')).split(' ').sort()).toEqual(['app.service', 'shutdown.target']);
+    expect(await run('systemctl show -P ActiveState srv-slow.automount')).toBe('active');
+    expect(await run('systemctl show -P ActiveState srv-slow.mount')).toBe('inactive');
+  });
+
+  test('prefetches from a /home that is mounted after its start', async () => {
+    await run('mount /dev/vdb /home');
+    await expectPrefetching('/home/dev/more');
+  });
+});
+
+describe('third boot', () => {
+  test('replays the last boot before the probe is attached', async () => {
+    // From now on nothing opens the application's files, so only the replay can bring them in.
+    await run('systemctl is-active app.service; systemctl disable app.service');
+    await guest.reboot();
+    await untilActive();
+    const texts = (await journal()).map(({ text }) => text);
+    console.log(texts.join('\n'));
+    const replay = texts.findIndex((text) => /boot replay/i.test(text));
+    expect(replay).toBeGreaterThanOrEqual(0);
+    expect(replay).toBeLessThan(texts.findIndex((text) => text.startsWith('Started prefetchd')));
+    expect(await residentBytes('/opt/boot')).toEqual({ last: FILE_BYTES, unrelated: 0 });
+  });
+
+  test('an upgrade runs the new version with the old model and configuration', async () => {
+    const configuration = await run(`cat ${CONFIG}`);
+    // The stamp spares the emulated machine a build.
+    await run(`mount /dev/vdb /home; cd /home/dev/prefetchd
+      sed -i 's/"version": ".*"/"version": "99.0.0"/' package.json; touch dist/.built; ${INSTALL}`);
+    expect(await ask('status')).toMatchObject({ state: 'running', version: '99.0.0' });
+    expect(await knows('/opt/late/12')).toBe(true);
+    expect(await run(`cat ${CONFIG}`)).toBe(configuration);
+  });
+
+  test('an installation under another prefix is refused', async () => {
+    const { status, output } = await guest.attempt(`${INSTALL} --prefix /opt/other`);
+    expect([status, output]).toEqual([1, expect.stringContaining('another installation')]);
+  });
+
+  test('--uninstall keeps the model and configuration, and --purge does not', async () => {
+    await run(`${INSTALL} --uninstall`);
+    await expectNothingLeft();
+    await run(`test -s ${CONFIG}; test -n "$(ls /var/lib/prefetchd)"; ${INSTALL} --purge`);
+    expect(await succeeds('test -e /etc/prefetchd || test -e /var/lib/prefetchd')).toBe(false);
+    expect(await succeeds('getent group prefetchd')).toBe(false);
+  });
+
+  test('the Debian package starts the service, and purges cleanly', async () => {
+    await run('dpkg --install /home/dev/prefetchd_*.deb');
+    expect(await ask('status')).toMatchObject({ state: 'running' });
+    expect(await property('UnitFileState')).toBe('enabled');
+    await run('dpkg --purge prefetchd');
+    await expectNothingLeft();
+    expect(await succeeds('test -e /etc/prefetchd || test -e /var/lib/prefetchd')).toBe(false);
+  });
+});
