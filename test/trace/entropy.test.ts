@@ -88,7 +88,7 @@ test('a trace beyond the limits is refused', async () => {
   await expect(measure(list('ABC'), {}, { references: 9, files: 2 })).rejects.toThrow(/to 2 files/);
 });
 
-describe('the command', { timeout: 60_000 }, () => {
+describe('the command', () => {
   const bin = join(import.meta.dirname, '../../bin/prefetchd.cjs');
   const input = `${list('ABACABACA')}not a path\n`;
   const entropy = (...args) =>

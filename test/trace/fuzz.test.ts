@@ -74,7 +74,7 @@ async function outcome(reading) {
 
 test.each(Object.entries(SAMPLES))(
   'damaged %s reads the same however it arrives',
-  { timeout: 120_000 },
+
   async (name, text) => {
     expect((await read(bytes(text))).summary).toMatchObject({
       format: name.split(' ')[0],
@@ -89,7 +89,7 @@ test.each(Object.entries(SAMPLES))(
   },
 );
 
-test('damaged gzip and random bytes are read or refused', { timeout: 120_000 }, async () => {
+test('damaged gzip and random bytes are read or refused', async () => {
   const inputs = fc.oneof(damaged(gzipSync(SAMPLES.strace).toString('latin1')).map(bytes), fc.uint8Array());
   await fc.assert(
     fc.asyncProperty(inputs, async (input) => void (await outcome(read(input)))),
@@ -97,7 +97,7 @@ test('damaged gzip and random bytes are read or refused', { timeout: 120_000 }, 
   );
 });
 
-test('a directory of damaged logs is read or refused', { timeout: 120_000 }, async () => {
+test('a directory of damaged logs is read or refused', async () => {
   const directory = scratch();
   const logs = fc.array(damaged(SAMPLES.strace), { minLength: 3, maxLength: 3 });
   await fc.assert(

@@ -43,7 +43,7 @@ describe('real strace output', () => {
     '-ff -o log -t',
     '-ff -o log -r',
     '-ff -o log',
-  ])('strace %s', { timeout: 60_000 }, async (flags) => {
+  ])('strace %s', async (flags) => {
     const { directory, trace } = traced(flags);
     const { events, summary } = await trace;
     const [root, child] = new Set(events.map((event) => event.pid));
@@ -69,7 +69,7 @@ describe('real strace output', () => {
     if (flags.includes('-o')) expect(summary.firstNotUnderstood).toBeUndefined();
   });
 
-  test('without -f, only the first thread is seen', { timeout: 60_000 }, async () => {
+  test('without -f, only the first thread is seen', async () => {
     const { directory, trace } = traced('');
     const { paths } = await trace;
     expect(paths.filter((path) => path.endsWith('.dat')).slice(0, 2)).toEqual([
@@ -206,7 +206,7 @@ describe('a directory', () => {
     });
   });
 
-  test('of 2,000 overlapping files is read with 64 descriptors', { timeout: 60_000 }, () => {
+  test('of 2,000 overlapping files is read with 64 descriptors', () => {
     const directory = scratch();
     for (let pid = 1; pid <= 2000; pid++) {
       const line = (second) => `${1_700_000_000 + second}.0 open("/${second}", O_RDONLY) = 3\n`;

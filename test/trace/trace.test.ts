@@ -66,7 +66,7 @@ test('a missing file is bad input', async () => {
   );
 });
 
-test('kept paths do not keep the input alive', { timeout: 60_000 }, () => {
+test('kept paths do not keep the input alive', () => {
   // 200 MB pass through a 48 MB heap, and one path is kept from every chunk.
   const program = `
     const { readTrace } = await import(process.argv[1]);
