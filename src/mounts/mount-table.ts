@@ -20,7 +20,7 @@ interface Guest {
   readonly mount: MountEntry;
   readonly volume: string;
   /** A long-lived process that has it mounted. */
-  readonly witness: Observer;
+  readonly witness: Omit<Observer, 'view'>;
   /** When the witness was found gone. From then on the device number may be given to another mount. */
   endedMs?: number;
 }
@@ -119,11 +119,14 @@ export class MountTable implements Volumes {
   private guestName(device: number, inside: BytePath, pid: number, own?: MountEntry): BytePath | undefined {
     const observer = this.observerOf(device, pid, !own);
     const mount = observer?.view.firstMountOf(device);
-    let guest = this.guests.get(device);
-    if (observer && mount) guest = this.admit(mount, observer);
-    if (!guest || !hasStorage(guest.mount)) return undefined;
-    const view = observer?.view ?? guest.witness.view;
-    return view.find(device, inside) ? movePath(inside, '/', guest.volume) : undefined;
+    if (observer && mount) {
+      if (hasStorage(mount)) this.admit(mount, observer);
+      else this.guests.delete(device);
+      if (!observer.view.find(device, inside)) return undefined;
+    }
+    // With nobody left to ask, the device is taken to be what it last was.
+    const guest = this.guests.get(device);
+    return guest && movePath(inside, '/', guest.volume);
   }
 
   /** A living process that has the device mounted: `pid` itself, if possible. */
@@ -136,36 +139,35 @@ export class MountTable implements Volumes {
     if (hasDevice(witness)) return witness;
     // After a chroot to a plain directory, only those who stayed outside can list the mount.
     const elders = asker ? this.processes.elders(asker).map((elder) => this.processes.observer(elder)) : [];
-    return elders.find(hasDevice) ?? (mayLookEverywhere ? this.survey().find(hasDevice) : undefined);
+    return elders.find(hasDevice) ?? (mayLookEverywhere ? this.survey(hasDevice) : undefined);
   }
 
-  private survey(): Observer[] {
+  private survey(suits: (observer: Observer) => boolean): Observer | undefined {
     const startMs = this.now();
-    if (startMs < this.nextSurveyMs) return [];
-    const observers = this.processes.survey();
+    if (startMs < this.nextSurveyMs) return undefined;
+    const observer = this.processes.survey(suits);
     this.nextSurveyMs = startMs + (this.now() - startMs) / SURVEY_SHARE;
-    return observers;
+    return observer;
   }
 
   /** Records that `observer` has `mount`, unless what is on record about the device still holds. */
-  private admit(mount: MountEntry, observer: Observer): Guest {
+  private admit(mount: MountEntry, observer: Observer): void {
     const device = mount.kernelDevice;
     const known = this.guests.get(device);
     const volume = volumeName(mount);
     if (known && known.endedMs === undefined) {
       const witnessed = this.processes.observer(known.witness.pid, this.batchMs)?.view.firstMountOf(device);
       // Two containers may put one device in different places; the first keeps the right to name it.
-      if (witnessed?.mountPoint === known.mount.mountPoint && volumeName(witnessed) === known.volume)
-        return known;
+      if (witnessed?.mountPoint === known.mount.mountPoint && volumeName(witnessed) === known.volume) return;
     }
     if (known && known.volume !== volume) this.changes++;
     const witness = this.processes
       .elders(observer)
       .map((elder) => this.processes.observer(elder, this.batchMs))
       .find((elder) => elder?.view.firstMountOf(device)?.mountPoint === mount.mountPoint);
-    const guest = { mount, volume, witness: witness ?? observer };
-    this.guests.set(device, guest);
-    return guest;
+    const { pid, namespace } = witness ?? observer;
+    // A copy, because the mount's strings are slices that keep a whole listing in memory.
+    this.guests.set(device, { mount: structuredClone(mount), volume, witness: { pid, namespace } });
   }
 
   private locateInVolume(name: BytePath, pid: number): Location | undefined {
@@ -203,8 +205,7 @@ export class MountTable implements Volumes {
       if (!hasStorage(mount)) return false;
       const guest = this.guests.get(mount.kernelDevice);
       if (guest?.volume === volume && sameSuperblock(mount, guest.mount)) return true;
-      if (!volume.startsWith(mount.type.replace(/[^\w.].*/s, ''), 1) || volumeName(mount) !== volume)
-        return false;
+      if (volumeName(mount) !== volume) return false;
       // The host's own disk at the same place is not the container's.
       return mount.type === 'overlay' || !this.own.view.find(mount.kernelDevice, mount.root);
     };

@@ -1,11 +1,14 @@
-import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { closeSync, openSync, readdirSync, readFileSync, readlinkSync, readSync } from 'node:fs';
 import { parseMountinfo } from './mountinfo.js';
 import { Recent } from './recent.js';
 import { View } from './view.js';
 
 /** How long one reading of a process's mounts serves. Reading costs about 0.1 ms for a container. */
 const VIEW_LIFETIME_MS = 100;
-const MAX_VIEWS = 64;
+const MAX_PIDS = 1024;
+/** Any user can make a namespace with 100,000 mounts. This holds about a thousand, and the rest go unseen. */
+const MAX_LISTING_BYTES = 256 * 1024;
+const MAX_KEPT_BYTES = 4 * MAX_LISTING_BYTES;
 const MAX_ANCESTORS = 32;
 
 export interface Observer {
@@ -27,6 +30,22 @@ export function namespaceOf(pid: number | 'self'): string | undefined {
   return attempt(() => readlinkSync(`/proc/${pid}/ns/mnt`));
 }
 
+let listing: Buffer | undefined;
+
+/** Whole lines only. */
+function readListing(pid: number): string {
+  listing ??= Buffer.allocUnsafe(MAX_LISTING_BYTES);
+  const fd = openSync(`/proc/${pid}/mountinfo`, 'r');
+  try {
+    let length = 0;
+    for (let got = 1; got > 0 && length < listing.length; length += got)
+      got = readSync(fd, listing, length, listing.length - length, null);
+    return listing.toString('latin1', 0, listing.subarray(0, length).lastIndexOf('\n') + 1);
+  } finally {
+    closeSync(fd);
+  }
+}
+
 function parentOf(pid: number): number {
   const stat = attempt(() => readFileSync(`/proc/${pid}/stat`, 'latin1')) ?? '';
   return Number(stat.slice(stat.lastIndexOf(')')).split(' ')[2] ?? 0);
@@ -39,8 +58,9 @@ function parentOf(pid: number): number {
 export class Processes {
   /** The daemon's namespace and, as a sandboxed service has its own, that of init. */
   private readonly hostNamespaces = [namespaceOf('self'), namespaceOf(1)];
-  private readonly byPid = new Recent<number, { observer?: Observer; readMs: number }>(4 * MAX_VIEWS);
-  private readonly byText = new Recent<string, View>(MAX_VIEWS);
+  private readonly byPid = new Recent<number, { observer?: Observer; readMs: number }>(MAX_PIDS);
+  private readonly byText = new Map<string, View>();
+  private keptBytes = 0;
 
   constructor(private readonly now: () => number) {}
 
@@ -64,25 +84,36 @@ export class Processes {
     return elders;
   }
 
-  /** One process of every other namespace. Costs a system call for each process on the machine. */
-  survey(): Observer[] {
-    const observers = new Map<string, Observer>();
+  /** Tries one process of every other namespace. Costs a system call for each process on the machine. */
+  survey(suits: (observer: Observer) => boolean): Observer | undefined {
+    const tried = new Set(this.hostNamespaces);
     for (const pid of (attempt(() => readdirSync('/proc')) ?? []).map(Number).filter(Boolean)) {
       const namespace = namespaceOf(pid);
-      if (!namespace || observers.has(namespace) || this.hostNamespaces.includes(namespace)) continue;
+      if (!namespace || tried.has(namespace)) continue;
+      tried.add(namespace);
       const observer = this.observer(pid);
-      if (observer) observers.set(namespace, observer);
+      if (observer && suits(observer)) return observer;
     }
-    return [...observers.values()];
+    return undefined;
   }
 
   private read(pid: number): Observer | undefined {
     const namespace = namespaceOf(pid);
     if (!namespace || this.hostNamespaces.includes(namespace)) return undefined;
-    const text = attempt(() => readFileSync(`/proc/${pid}/mountinfo`, 'latin1'));
+    const text = attempt(() => readListing(pid));
     if (text === undefined) return undefined;
-    const view = this.byText.get(text) ?? new View(parseMountinfo(text));
+    return { pid, namespace, view: this.byText.get(text) ?? this.parse(text) };
+  }
+
+  private parse(text: string): View {
+    this.keptBytes += text.length;
+    if (this.keptBytes > MAX_KEPT_BYTES) {
+      this.byText.clear();
+      this.byPid.clear();
+      this.keptBytes = text.length;
+    }
+    const view = new View(parseMountinfo(text));
     this.byText.set(text, view);
-    return { pid, namespace, view };
+    return view;
   }
 }

@@ -1,11 +1,16 @@
 import { type MountEntry, optionValues } from './mountinfo.js';
 
-/** 64-bit FNV-1a. Models hold these names, so the function can never change. */
+/** The top 48 bits of 64-bit FNV-1a. Models hold these names, so the function can never change. */
 function digest(text: string): string {
-  let hash = 0xcbf29ce484222325n;
-  for (let i = 0; i < text.length; i++)
-    hash = BigInt.asUintN(64, (hash ^ BigInt(text.charCodeAt(i))) * 0x100000001b3n);
-  return hash.toString(16).padStart(16, '0').slice(0, 12);
+  let [high, low] = [0xcbf29ce4, 0x84222325];
+  for (let i = 0; i < text.length; i++) {
+    // The prime is 2^40 + 0x1b3. BigInt would take 0.3 ms over the options of one container.
+    const mixed = (low ^ text.charCodeAt(i)) >>> 0;
+    const product = mixed * 0x1b3;
+    high = (high * 0x1b3 + Math.floor(product / 2 ** 32) + (mixed << 8)) >>> 0;
+    low = product >>> 0;
+  }
+  return (high * 2 ** 16 + (low >>> 16)).toString(16).padStart(12, '0');
 }
 
 /** The lower layers of an overlay, top first, whether they were given in one option or one by one. */

@@ -23,7 +23,7 @@ export function rawStrings(name: 'cmdline' | 'environ'): string[] {
 }
 
 /** Descriptors above 2 that the caller passed, such as make's job server. Node has marked them close-on-exec. */
-function inheritedDescriptors(): number[] {
+export function inheritedDescriptors(): number[] {
   const targets = new Map<number, string>();
   try {
     for (const fd of readdirSync('/proc/self/fd')
@@ -75,9 +75,13 @@ function isInForeground(): boolean {
 }
 
 /** May throw, or emit `error`, if the command cannot be started. */
-export function startChild(command: readonly string[], env: NodeJS.ProcessEnv): ChildProcess {
+export function startChild(
+  command: readonly string[],
+  env: NodeJS.ProcessEnv,
+  descriptors = inheritedDescriptors(),
+): ChildProcess {
   const stdio: (number | 'ignore')[] = [0, 1, 2];
-  for (const fd of inheritedDescriptors()) {
+  for (const fd of descriptors) {
     while (stdio.length < fd) stdio.push('ignore');
     stdio.push(fd);
   }

@@ -15,7 +15,8 @@ export function warn(text: string): void {
   }
 }
 
-function exitUnstarted(name: string, error: unknown): never {
+/** With the status that a shell would give. */
+export function exitUnstarted(name: string, error: unknown): never {
   const code = name === '' ? 'ENOENT' : (codeOf(error) ?? messageOf(error));
   const causes: Record<string, string> = { ENOENT: 'command not found', EACCES: 'permission denied' };
   warn(`Cannot run "${printable(name)}": ${causes[code] ?? code}.`);

@@ -62,6 +62,7 @@ test("an image keeps its volume name over Docker's layer for each container", ()
 
 test('volume names never change, since models hold them', () => {
   expect(volumeName(overlay('lowerdir=a'))).toBe('@overlay-af63dc4c8601');
+  expect(volumeName(overlay('lowerdir=foobar'))).toBe('@overlay-85944171f739');
 });
 
 test("a runtime's own mount points are recognised", () => {
