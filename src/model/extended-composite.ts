@@ -75,7 +75,7 @@ class LogContext implements Context {
       this.calibrator.correct(candidate.facts, Number(candidate.file === file) - candidate.probability);
     const { last } = this;
     this.follow(file);
-    this.last = this.log.append(file, last);
+    this.last = this.log.append(file, this.log.branch(last));
   }
 
   follow(file: FileId): void {

@@ -72,6 +72,13 @@ export class OpenLog implements Store {
     return entry + this.dropped;
   }
 
+  /** A mark to append to. Where a stream has forked and one side has gone on, it is that of a copy. */
+  branch(mark: number): number {
+    const entry = this.locate(mark);
+    if (this.after(entry) === NOWHERE) return mark;
+    return this.append(this.file(entry), this.before(entry) + this.dropped);
+  }
+
   forget(gone: Uint8Array): void {
     const saved = this.save();
     this.dropOldest(this.nodes);

@@ -120,6 +120,13 @@ describe('the extended composite', () => {
     expect(bestLetter(streamOf(predictor, [1, 2]))).toBe('');
   });
 
+  test('learns from every child of a fork, not only the last', () => {
+    const predictor = createPredictor('composite:extended=true');
+    const parent = streamOf(predictor, [1, 2]);
+    for (const file of [...Array(20).fill(3), 4]) parent.fork().observe(file);
+    expect(streamOf(predictor, [1, 2], 'follow').best()).toBe(3);
+  });
+
   test('goes on predicting after its log has been cut many times', () => {
     const predictor = createPredictor('composite:extended=true,nodes=200');
     expect(lettersOf(streamOf(predictor, 'ABCDEFG'.repeat(500))).slice(0, 7)).toBe('ABCDEFG');

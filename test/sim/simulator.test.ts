@@ -92,7 +92,7 @@ describe('the timed disk', () => {
 
   test('depth removes the wait that one file ahead cannot', async () => {
     // Ten programs of thirty files each, run in turn.
-const rows = Array.from({ length: 3000 }, (_, i) => `${1 + Math.floor(i / 30)},/${i % 300}`);
+    const rows = Array.from({ length: 3000 }, (_, i) => `${1 + Math.floor(i / 30)},/${i % 300}`);
     const flags = {
       ...DISK,
       gap: '1ms',
