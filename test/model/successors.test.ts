@@ -123,7 +123,7 @@ describe('the extended composite', () => {
   test('learns from every child of a fork, not only the last', () => {
     const predictor = createPredictor('composite:extended=true');
     const parent = streamOf(predictor, [1, 2]);
-    for (const file of [...Array(20).fill(3), 4]) parent.fork().observe(file);
+    for (const file of Array(15).fill([3, 3, 3, 4]).flat()) parent.fork().observe(file);
     expect(streamOf(predictor, [1, 2], 'follow').best()).toBe(3);
   });
 
