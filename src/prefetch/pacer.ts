@@ -100,7 +100,9 @@ export class Pacer {
       this.adjustRequests(nowMs);
     } else if (sample && isBulk) {
       if (this.bulkSamples.push(sample.latencyMs) >= ROUND_SAMPLES / 2) this.adjustBytes();
-    } else if (sample?.round === this.round && this.samples.push(sample.latencyMs) >= ROUND_SAMPLES) {
+    } else if (sample?.round === this.round) {
+      // The first reads after a rise in the limit have not yet met the queue that it may cause.
+      if (this.samples.push(sample.latencyMs) < Math.max(ROUND_SAMPLES, this.steadyLimit)) return;
       this.latencyMs = lowerQuartile(this.samples);
       this.adjustRequests(nowMs);
     }
@@ -120,13 +122,14 @@ export class Pacer {
     const limit = this.steadyLimit;
     const baseMs = this.baseMs ?? this.fastestMs;
     const toleratedMs = Math.max(HARMLESS_MS, 1.5 * baseMs + 1);
+    const promptShare = this.samples.filter((ms) => ms <= 1.25 * baseMs).length / this.samples.length;
     const isQueueing = latencyMs > toleratedMs;
     if (latencyMs > HARMLESS_MS && nowMs - this.loneAtMs > BASE_LIFETIME_MS) {
       this.calibration = { samples: 0, turns: 0 };
     } else if (isQueueing) {
       // One slow round may be a hiccup of the machine. A queue of our own making is still there in the next.
       if (this.wasQueueing) this.requests = Math.max(1, limit * Math.max(1 / 3, toleratedMs / latencyMs));
-    } else if (this.heldBack && latencyMs <= Math.max(HARMLESS_MS, 1.25 * baseMs)) {
+    } else if (this.heldBack && (latencyMs <= HARMLESS_MS || promptShare > 1 / 2)) {
       this.requests = limit < 3 ? limit + 1 : limit * 1.5;
     }
     this.wasQueueing = isQueueing;

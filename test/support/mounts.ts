@@ -15,6 +15,9 @@ import { onTestFinished } from 'vitest';
 
 export const FILE_SYSTEMS = ['ext4', 'xfs', 'btrfs', 'squashfs', 'overlay'];
 
+/** For tests that count resident pages: proactive reclaim (DAMON) can take one at any moment. */
+export const COUNTS_PAGES = { retry: 2 };
+
 const run = (command, ...args) => execFileSync(command, args, { encoding: 'utf8', stdio: 'pipe' }).trim();
 
 /** Writes `{ 'a/b': content }` below `root`. A number stands for that many bytes. */
@@ -38,7 +41,9 @@ export function makeDisk({ type = 'ext4', files = {}, megabytes = 320, options =
   const [image, path, layers] = ['image', 'mnt', 'layers'].map((name) => join(home, name));
   const base = type === 'overlay' ? layers : path;
   const fill = (root) => (typeof files === 'function' ? files(root) : writeTree(root, files));
-  const mountBase = () => run('mount', '-o', `loop,${options}`, image, base);
+  // ext4 would otherwise read and write in the background, and disturb `reads`.
+  const quiet = ['ext4', 'overlay'].includes(type) ? ',no_prefetch_block_bitmaps,noinit_itable' : '';
+  const mountBase = () => run('mount', '-o', `loop,${options}${quiet}`, image, base);
   const mountOverlay = () => {
     const directories = `lowerdir=${layers}/lower,upperdir=${layers}/upper,workdir=${layers}/work`;
     run('mount', '-t', 'overlay', '-o', `${directories},${options}`, 'overlay', path);

@@ -1,0 +1,171 @@
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { NOT_KEPT } from '../../src/prefetch/retention.js';
+import { until } from '../support/daemon.js';
+import { fuseForTest } from '../support/fuse.js';
+import { describeKernel } from '../support/kernel.js';
+import { COUNTS_PAGES, diskForTest, isResident } from '../support/mounts.js';
+import { prefetcherForTest, scriptWithPrefetcher } from '../support/prefetcher.js';
+import { numbered, on, treeOf } from '../support/reader.js';
+
+const NAMES = numbered('d/f', 60);
+const STALLED = { kind: 'skipped', reason: 'not responding' };
+
+function statusOf(pid) {
+  try {
+    return readFileSync(`/proc/${pid}/status`, 'utf8');
+  } catch {
+    return '';
+  }
+}
+
+const isHelper = (pid) => /^Name:\tprefetchd-read\n(.*\n)*State:\t[^Z]/.test(statusOf(pid));
+const helpersOf = (parent) =>
+  readdirSync('/proc').filter((pid) => statusOf(pid).includes(`PPid:\t${parent}\n`) && isHelper(pid));
+
+function startScript(body, limits) {
+  const env = { UV_THREADPOOL_SIZE: '64' };
+  const child = spawn(process.execPath, scriptWithPrefetcher(body, limits), {
+    env,
+    stdio: ['pipe', 'pipe', 'inherit'],
+  });
+  onTestFinished(() => void child.kill('SIGKILL'));
+  return {
+    child,
+    closed: once(child, 'close'),
+    output: child.stdout.toArray().then((parts) => parts.join('')),
+  };
+}
+
+describeKernel('FUSE and network mounts', () => {
+  test(
+    'a server that keeps the cache is prefetched by a helper, which holds nothing',
+    COUNTS_PAGES,
+    async () => {
+      const fuse = await fuseForTest({ files: { ...treeOf(NAMES), large: 3_000_000 } });
+      const paths = on(fuse, [...NAMES, 'large']);
+      const { fetch, fetchAll, prefetcher } = prefetcherForTest();
+      expect(await fetchAll(paths)).toMatchObject(paths.map(() => ({ kind: 'read' })));
+      expect([paths[0], ...paths.slice(-2)].map(isResident)).toEqual([true, true, true]);
+      expect(await fetch(paths[0])).toEqual({ kind: 'resident' });
+      expect(await fetch(`${fuse.path}/d/gone`)).toEqual({ kind: 'missing' });
+      expect(helpersOf(process.pid)).toHaveLength(1);
+      execFileSync('umount', [fuse.path]);
+      expect(await prefetcher.close()).toBe(true);
+      await until(() => helpersOf(process.pid).length === 0);
+    },
+  );
+
+  test.each(['drop', 'direct'])(
+    'a server whose caching is "%s" is found out and skipped',
+    async (caching) => {
+      const fuse = await fuseForTest({ files: treeOf(NAMES), caching });
+      const { fetchAll, prefetcher } = prefetcherForTest();
+      expect(await fetchAll(on(fuse, NAMES))).toEqual(
+        NAMES.map(() => ({ kind: 'skipped', reason: NOT_KEPT })),
+      );
+      expect(prefetcher.stats().devices).toMatchObject([
+        { mount: fuse.path, state: 'skipped', reason: NOT_KEPT, files: 0 },
+      ]);
+    },
+  );
+
+  test('an overlay over FUSE goes to a helper too', COUNTS_PAGES, async () => {
+    const fuse = await fuseForTest({ files: treeOf(NAMES) });
+    const [empty, merged] = on(diskForTest(), ['empty', 'merged']);
+    for (const directory of [empty, merged]) mkdirSync(directory);
+    execFileSync('mount', ['-t', 'overlay', '-o', `lowerdir=${empty}:${fuse.path}`, 'overlay', merged]);
+    const result = await prefetcherForTest().fetch(join(merged, NAMES[0]));
+    expect(result).toMatchObject({ kind: 'read', device: expect.stringMatching(/^fuse/) });
+    expect(isResident(join(fuse.path, NAMES[0]))).toBe(true);
+  });
+
+  test('a stalled server holds up no other mount, is given up, and is used again once it recovers', async () => {
+    const [stuck, healthy] = [
+      await fuseForTest({ files: treeOf(NAMES) }),
+      await fuseForTest({ files: treeOf(NAMES) }),
+    ];
+    const disk = diskForTest({ files: treeOf(NAMES) });
+    const { fetch, fetchAll, prefetcher } = prefetcherForTest({ limits: { stallMs: 600_000 } });
+    const [first, ...others] = on(stuck, NAMES);
+    await fetch(first);
+    stuck.stall();
+    const waiting = fetchAll(others);
+    await stuck.holdsRequest();
+    const elsewhere = await fetchAll([...on(disk, NAMES), ...on(healthy, NAMES)]);
+    expect(new Set(elsewhere.map(({ kind }) => kind))).toEqual(new Set(['read']));
+
+    prefetcher.configure({ stallMs: 1 });
+    expect(await waiting).toEqual(others.map(() => STALLED));
+    expect(await fetch(first)).toEqual(STALLED);
+    prefetcher.configure({ stallMs: 600_000 });
+    stuck.recover();
+    await until(async () => (await fetch(others.at(-1))).kind === 'read');
+  });
+
+  test('a helper that is killed is replaced', async () => {
+    const [first, second] = on(await fuseForTest({ files: treeOf(NAMES) }), NAMES);
+    const { fetch } = prefetcherForTest();
+    const others = helpersOf(process.pid);
+    await fetch(first);
+    process.kill(Number(helpersOf(process.pid).find((pid) => !others.includes(pid))), 'SIGKILL');
+    await until(async () => (await fetch(second)).kind === 'read');
+  });
+
+  test('a process with a request at a stalled server still exits', async () => {
+    const fuse = await fuseForTest({ files: treeOf(NAMES) });
+    fuse.stall();
+    const { child, closed, output } = startScript(
+      `
+      const result = fetch('${on(fuse, NAMES)[0]}');
+      await process.stdin.toArray();
+      print([await prefetcher.close(), (await result).kind]);`,
+      { stallMs: 600_000 },
+    );
+    await fuse.holdsRequest();
+    child.stdin.end();
+    expect(await closed).toEqual([0, null]);
+    expect(JSON.parse(await output)).toEqual([true, 'skipped']);
+  });
+
+  test('the helper dies with a parent that is killed', async () => {
+    const fuse = await fuseForTest({ files: treeOf(NAMES) });
+    const { child } = startScript(`await fetch('${on(fuse, NAMES)[0]}'); await process.stdin.toArray();`);
+    const helper = await until(() => helpersOf(child.pid)[0]);
+    child.kill('SIGKILL');
+    await until(() => !isHelper(helper));
+  });
+
+  test('a hung block device leaves threads for other disks, and close says that one is stuck', async () => {
+    const [model, healthy] = [
+      diskForTest({ files: treeOf(NAMES), megabytes: 16 }),
+      diskForTest({ files: treeOf(NAMES) }),
+    ];
+    const fuse = await fuseForTest({ caching: 'direct' });
+    model.unmount();
+    copyFileSync(join(dirname(model.path), 'image'), join(fuse.backing, 'image'));
+    execFileSync('mount', ['-o', 'loop,ro', join(fuse.path, 'image'), model.path]);
+    onTestFinished(() => void spawnSync('umount', ['--lazy', model.path]));
+    // Names are looked up beforehand: a wait for metadata could not be ended even by the process's exit.
+    for (const path of on(model, NAMES)) statSync(path);
+    fuse.stall();
+    onTestFinished(fuse.recover);
+    const { child, closed, output } = startScript(
+      `
+      const stuck = Promise.all(${JSON.stringify(on(model, NAMES))}.map((path) => fetch(path)));
+      await process.stdin.toArray();
+      const others = await Promise.all(${JSON.stringify(on(healthy, NAMES))}.map((path) => fetch(path)));
+      const free = await prefetcher.close();
+      print([free, ...[others, await stuck].map((results) => [...new Set(results.map(({ kind }) => kind))])]);
+      exitNow(0);`,
+      { stallMs: 600_000 },
+    );
+    await fuse.holdsRequest();
+    child.stdin.end();
+    expect(await closed).toEqual([0, null]);
+    expect(JSON.parse(await output)).toEqual([false, ['read'], ['skipped']]);
+  });
+});

@@ -1,0 +1,63 @@
+// Serves a directory read-only over FUSE, and can stop answering.
+// Usage: fuse-server DIRECTORY MOUNTPOINT keep|drop|direct SWITCH
+// While the file SWITCH exists, an open or read is taken and not answered, and a byte is added to SWITCH to say so.
+#define FUSE_USE_VERSION 35
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <fuse.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <unistd.h>
+
+static int root;
+static const char *caching, *stall_switch;
+
+static const char *relative(const char *path) { return path[1] ? path + 1 : "."; }
+
+static void stall_if_told(void) {
+  int fd = open(stall_switch, O_WRONLY | O_APPEND);
+  if (fd < 0) return;
+  if (write(fd, ".", 1) == 1)
+    while (access(stall_switch, F_OK) == 0) usleep(10000);
+  close(fd);
+}
+
+static int on_getattr(const char *path, struct stat *attributes, struct fuse_file_info *file) {
+  return fstatat(root, relative(path), attributes, AT_SYMLINK_NOFOLLOW) ? -errno : 0;
+}
+
+static int on_open(const char *path, struct fuse_file_info *file) {
+  stall_if_told();
+  file->keep_cache = strcmp(caching, "keep") == 0;
+  file->direct_io = strcmp(caching, "direct") == 0;
+  return 0;
+}
+
+static int on_read(const char *path, char *buffer, size_t length, off_t offset, struct fuse_file_info *file) {
+  stall_if_told();
+  int fd = openat(root, relative(path), O_RDONLY);
+  ssize_t count = pread(fd, buffer, length, offset);
+  close(fd);
+  return count < 0 ? -EIO : count;
+}
+
+static int on_readdir(const char *path, void *buffer, fuse_fill_dir_t fill, off_t offset,
+                      struct fuse_file_info *file, enum fuse_readdir_flags flags) {
+  DIR *directory = fdopendir(openat(root, relative(path), O_RDONLY));
+  if (!directory) return -EIO;
+  for (struct dirent *entry; (entry = readdir(directory));) fill(buffer, entry->d_name, NULL, 0, 0);
+  return closedir(directory);
+}
+
+int main(int argc, char **argv) {
+  if (argc != 5 || (root = open(argv[1], O_RDONLY)) < 0) return 2;
+  caching = argv[3];
+  stall_switch = argv[4];
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
+  struct fuse_operations operations = {
+      .getattr = on_getattr, .open = on_open, .read = on_read, .readdir = on_readdir};
+  char *arguments[] = {argv[0], "-f", "-o", "ro,allow_other", argv[2]};
+  return fuse_main(5, arguments, &operations, NULL);
+}

@@ -1,0 +1,42 @@
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
+import { chmodSync, mkdirSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { onTestFinished } from 'vitest';
+import { until } from './daemon.js';
+import { writeTree } from './mounts.js';
+
+const SOURCE = fileURLToPath(new URL('fuse-server.c', import.meta.url));
+
+/** A FUSE mount of `files` (see `writeTree`) for the running test. `caching` is keep, drop or direct. */
+export async function fuseForTest({ files = {}, caching = 'keep' } = {}) {
+  const home = mkdtempSync(join(tmpdir(), 'prefetchd-fuse-'));
+  chmodSync(home, 0o755);
+  const [program, backing, path, stallSwitch] = ['server', 'files', 'mnt', 'stall'].map((name) =>
+    join(home, name),
+  );
+  for (const directory of [backing, path]) mkdirSync(directory);
+  writeTree(backing, files);
+  const flags = execFileSync('pkg-config', ['--cflags', '--libs', 'fuse3'], { encoding: 'utf8' });
+  execFileSync('cc', [SOURCE, '-o', program, ...flags.trim().split(/\s+/)]);
+  const server = spawn(program, [backing, path, caching, stallSwitch], { stdio: 'ignore' });
+  const exited = once(server, 'exit');
+  onTestFinished(async () => {
+    server.kill('SIGKILL');
+    await exited;
+    spawnSync('umount', ['--lazy', '--no-canonicalize', path]);
+    rmSync(home, { recursive: true, force: true });
+  });
+  await until(() => readFileSync('/proc/self/mountinfo', 'utf8').includes(path), 'the FUSE mount');
+  return {
+    path,
+    backing,
+    /** From now on the server takes opens and reads and does not answer them. */
+    stall: () => writeFileSync(stallSwitch, ''),
+    /** Resolves once it holds such a request. */
+    holdsRequest: () => until(() => statSync(stallSwitch).size > 0, 'a request to stall'),
+    recover: () => rmSync(stallSwitch),
+  };
+}

@@ -1,0 +1,66 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { onTestFinished } from 'vitest';
+import { MountTable } from '../../src/mounts/mount-table.js';
+import { Prefetcher } from '../../src/prefetch/prefetcher.js';
+
+/** Whatever else runs on the machine, and its battery, must not pause a test. */
+export const UNPAUSED = { maxPressurePercent: 100, minBatteryPercent: 0 };
+
+export function requestFor(path, fields = {}) {
+  return {
+    file: 0,
+    path,
+    directory: false,
+    sizeBytes: -1,
+    ranges: undefined,
+    pid: 0,
+    dueMs: 0,
+    probability: 1,
+    ...fields,
+  };
+}
+
+/** A prefetcher on the real mounts, closed when the test ends. `fetch` resolves to one request's result. */
+export function prefetcherForTest({ volumes = undefined, limits = {}, ...options } = {}) {
+  const mounts = new MountTable();
+  const prefetcher = new Prefetcher(volumes ?? mounts, { ...options, limits: { ...UNPAUSED, ...limits } });
+  onTestFinished(async () => {
+    await prefetcher.close();
+    mounts.close();
+  });
+  const fetch = (path, fields) => new Promise((done) => prefetcher.submit(requestFor(path, fields), done));
+  return { prefetcher, fetch, fetchAll: (paths) => Promise.all(paths.map((path) => fetch(path))) };
+}
+
+/** Volumes that go on giving the answer that was right for `path` when this was called. */
+export function frozenVolumes(path, fields = {}) {
+  const mounts = new MountTable();
+  const mount = { ...mounts.locate(path, 0).mount, ...fields };
+  mounts.close();
+  return { name: () => undefined, generation: () => 0, locate: (path) => ({ root: '/', path, mount }) };
+}
+
+const built = (path) => JSON.stringify(new URL(`../../dist/${path}`, import.meta.url).href);
+
+/** Node's arguments to run `body` with the built `prefetcher`, `fetch`, `residency` and `exitNow` in scope. */
+export function scriptWithPrefetcher(body, limits = {}) {
+  const script = `
+    import { MountTable } from ${built('mounts/mount-table.js')};
+    import { Prefetcher } from ${built('prefetch/prefetcher.js')};
+    import { residency } from ${built('prefetch/residency.js')};
+    import { exitNow } from ${built('system/process.js')};
+    const prefetcher = new Prefetcher(new MountTable(), { limits: ${JSON.stringify({ ...UNPAUSED, ...limits })} });
+    const blank = ${JSON.stringify(requestFor(''))};
+    const fetch = (path, fields) => new Promise((done) => prefetcher.submit({ ...blank, path, ...fields }, done));
+    const print = (value) => console.log(JSON.stringify(value));
+    ${body}`;
+  return ['--input-type=module', '-e', script];
+}
+
+/** Runs such a script to its end, under `prefix` if given, and parses what it printed. */
+export async function runWithPrefetcher(body, { limits = {}, prefix = [] } = {}) {
+  const [command, ...args] = [...prefix, process.execPath, ...scriptWithPrefetcher(body, limits)];
+  const env = { ...process.env, UV_THREADPOOL_SIZE: '64' };
+  return JSON.parse((await promisify(execFile)(command, args, { env })).stdout);
+}
