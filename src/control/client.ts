@@ -169,7 +169,7 @@ export class Client {
       );
     if (code === 'EACCES' || code === 'EPERM')
       return new Failure(
-        `You may not use the socket ${this.name}. Run the command with sudo, or join the group that the daemon's socket_group setting names.`,
+        `You may not use the socket ${this.name}. Run the command with sudo, or join the socket's group (usually prefetchd) and log in again.`,
       );
     if (code?.startsWith('HPE_')) return this.stranger();
     return new Failure(`Cannot talk to the daemon at ${this.name}: ${messageOf(error)}.`);

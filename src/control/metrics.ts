@@ -1,12 +1,5 @@
-import { createRequire } from 'node:module';
-import type * as Prometheus from 'prom-client';
+import { Counter, Gauge, Registry } from 'prom-client';
 import type { Status } from './api.js';
-
-// The package's index also loads its push gateway, cluster support and OpenTelemetry, which stay resident.
-const require = createRequire(import.meta.url);
-const Registry = require('prom-client/lib/registry.js') as typeof Prometheus.Registry;
-const Counter = require('prom-client/lib/counter.js') as typeof Prometheus.Counter;
-const Gauge = require('prom-client/lib/gauge.js') as typeof Prometheus.Gauge;
 
 export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
 

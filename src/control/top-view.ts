@@ -50,7 +50,7 @@ export function topLines(status: Status, top: Top, order: Order, size: Size, pai
     room: number,
   ): string[] {
     const sorted = rows.toSorted((a, b) => b[FIELD[order]] - a[FIELD[order]] || b.files - a.files);
-    const shown = sorted.slice(0, rows.length > room ? Math.max(0, room - 1) : room);
+    const shown = sorted.slice(0, rows.length > room ? Math.max(1, room - 1) : room);
     const titles = figures((column) => column.title).map((text, index) =>
       paint(COLUMNS[index].order === order ? 'bold' : 'dim', text),
     );
@@ -62,7 +62,7 @@ export function topLines(status: Status, top: Top, order: Order, size: Size, pai
       ),
       ...(rows.length === 0
         ? ['nothing yet']
-        : shown.length < rows.length
+        : shown.length < Math.min(rows.length, room)
           ? [`and ${rows.length - shown.length} more`]
           : []),
     ];
