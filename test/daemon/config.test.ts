@@ -26,6 +26,13 @@ test('the shipped file shows every key, with its default and whether it needs a 
   }
 });
 
+test('the manual has every key', () => {
+  const manual = readFileSync(new URL('../../docs/configuration.md', import.meta.url), 'utf8');
+  expect(FIELDS.map((field) => KEYS[field].name).filter((name) => !manual.includes(`\`${name}\``))).toEqual(
+    [],
+  );
+});
+
 test('flags override the file', async () => {
   const file = 'predictor = "pcm"\nuids = [1, 2]\ndry_run = true\nmemory_budget = "512M"\nmemory_share = 50';
   expect(await load(file, { uid: ['3'], dryRun: false, stateDir: 'here' })).toMatchObject({
