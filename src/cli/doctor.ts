@@ -5,7 +5,12 @@ import { type Colour, painter } from '../text/colour.js';
 import { formatCounted } from '../text/units.js';
 import { type ClientOptions, clientOptions, printJson } from './client-options.js';
 
-const COLOURS: Record<Check['status'], Colour> = { ok: 'green', failed: 'red', skipped: 'dim', note: 'yellow' };
+const COLOURS: Record<Check['status'], Colour> = {
+  ok: 'green',
+  failed: 'red',
+  skipped: 'dim',
+  note: 'yellow',
+};
 
 export const doctor: CommandModule<object, ClientOptions & DoctorFlags> = {
   command: 'doctor',
@@ -29,11 +34,15 @@ export const doctor: CommandModule<object, ClientOptions & DoctorFlags> = {
       checks.push(check);
       const { status, name, detail } = check;
       const text = detail.replaceAll('\n', `\n${' '.repeat(24)}`);
-      if (!json) process.stdout.write(`${paint(COLOURS[status], status.padEnd(9))}${name.padEnd(15)}${text}\n`);
+      if (!json)
+        process.stdout.write(`${paint(COLOURS[status], status.padEnd(9))}${name.padEnd(15)}${text}\n`);
     }
     const failures = checks.filter(({ status }) => status === 'failed').length;
     if (json) printJson({ ok: failures === 0, checks });
-    else console.log(failures > 0 ? `\n${formatCounted(failures, 'check')} failed.` : '\nprefetchd can work here.');
+    else
+      console.log(
+        failures > 0 ? `\n${formatCounted(failures, 'check')} failed.` : '\nprefetchd can work here.',
+      );
     if (failures > 0) process.exitCode = 1;
   },
 };

@@ -45,7 +45,8 @@ async function askDaemon(socket: string): Promise<string> {
 export async function* runChecks(flags: DoctorFlags): AsyncGenerator<Check> {
   let blocker: Check | undefined;
   for (const { name, check } of REQUIREMENTS) {
-    const result = name === 'tracefs' && blocker?.name === 'root' ? skipped(name, blocker) : await attempt(name, check);
+    const result =
+      name === 'tracefs' && blocker?.name === 'root' ? skipped(name, blocker) : await attempt(name, check);
     if (result.status === 'failed') blocker ??= result;
     yield result;
   }

@@ -25,7 +25,10 @@ export async function rehearseProbe(): Promise<string> {
     const startMs = performance.now();
     await probe.start();
     const attachMs = performance.now() - startMs;
-    await once(probe.launch(() => spawn('/bin/sh', ['-c', ': </bin/sh'], { stdio: 'ignore' })), 'exit');
+    await once(
+      probe.launch(() => spawn('/bin/sh', ['-c', ': </bin/sh'], { stdio: 'ignore' })),
+      'exit',
+    );
     await probe.flush();
     const unseen = ['exec', 'open', 'exit'].filter((kind) => !events.some((event) => event.kind === kind));
     if (unseen.length === 0)
@@ -55,7 +58,8 @@ async function prefetchOnce(path: BytePath, config: Config | undefined): Promise
     const after = await residency(path);
     if (result.kind === 'read' && after && after.residentPages === after.pages)
       return `read ${formatSize(result.bytes)} from ${result.device} into the page cache in ${formatDuration(result.endMs - result.startMs)}`;
-    const cause = result.kind === 'skipped' ? result.reason : `${after?.residentPages ?? 0} of its pages arrived`;
+    const cause =
+      result.kind === 'skipped' ? result.reason : `${after?.residentPages ?? 0} of its pages arrived`;
     throw new Failure(
       `${printablePath(path)} was not prefetched: ${cause}. Check free memory and the limits in the ` +
         'configuration, or set TMPDIR to a directory on the disk that matters.',

@@ -9,6 +9,8 @@ const CGROUP2_MAGIC = 0x63677270;
 const CGROUP2_MOUNTS = ['/sys/fs/cgroup', '/sys/fs/cgroup/unified'];
 const HIGHEST_UID = 2 ** 32 - 2;
 
+type Settings = Record<string, string | number | bigint>;
+
 export interface ScriptOptions extends Scope {
   repeats?: boolean;
   token: number;
@@ -34,8 +36,17 @@ function uidCondition(uids: readonly number[]): string {
   return uids.map((uid) => `$uid == ${uid}`).join(' || ') || '1';
 }
 
+/** Throws BadInput for a scope that cannot be watched. */
+export function scopeSettings({ uids = [], cgroup, launchedOnly = false }: Scope): Settings {
+  return {
+    UID_MATCHES: uidCondition(uids),
+    CGROUP_ID: cgroup === undefined ? 0 : cgroupId(cgroup),
+    LAUNCHED_ONLY: Number(launchedOnly),
+  };
+}
+
 /** Versions of bpftrace differ in what a macro may hold, so they are given none. */
-function expandMacros(source: string, settings: Record<string, string | number | bigint>): string {
+function expandMacros(source: string, settings: Settings): string {
   const macros = new Map<string, string>();
   const body = source
     .replace(/^\s*\/\/.*\n/gm, '')
@@ -58,9 +69,7 @@ export function buildScript(options: ScriptOptions): string {
     );
   return expandMacros(readFileSync(SOURCE, 'utf8'), {
     TOKEN: options.token,
-    UID_MATCHES: uidCondition(options.uids ?? []),
-    CGROUP_ID: options.cgroup === undefined ? 0 : cgroupId(options.cgroup),
-    LAUNCHED_ONLY: Number(options.launchedOnly ?? false),
+    ...scopeSettings(options),
     REPEATS: Number(options.repeats ?? false),
     ...(/\border;/.test(readFileSync(addFormat, 'utf8')) ? {} : { FOLIO_ORDER: 0 }),
   }).replace(/^tracepoint:syscalls:(\w+),\n/gm, (line, call: string) =>

@@ -26,7 +26,9 @@ async function runCommand(probe: Probe, command: string[], descriptors: number[]
     return signal ?? code;
   } catch (error) {
     const absent = codeOf(error) === 'ENOENT';
-    warn(`Cannot run "${printable(command[0])}": ${absent ? 'command not found' : printable(messageOf(error))}.`);
+    warn(
+      `Cannot run "${printable(command[0])}": ${absent ? 'command not found' : printable(messageOf(error))}.`,
+    );
     return absent ? 127 : 126;
   }
 }
@@ -44,7 +46,9 @@ function summarize({ seen, lost, skipped }: ProbeStats, dropped: number, output:
   const gaps = Object.entries({ lost: lost + dropped, ...skipped }).filter(([, count]) => count > 0);
   return [
     `Recorded ${formatCounted(seen - dropped, 'event')} in ${output === '-' ? 'standard output' : printable(output)}.`,
-    ...(gaps.length > 0 ? [`Left out: ${gaps.map(([why, n]) => `${formatCount(n)} ${why}`).join(', ')}.`] : []),
+    ...(gaps.length > 0
+      ? [`Left out: ${gaps.map(([why, n]) => `${formatCount(n)} ${why}`).join(', ')}.`]
+      : []),
   ].join(' ');
 }
 

@@ -2,9 +2,10 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
+import { PATIENTLY } from '../support/cli.js';
 import { describeKernel, spareUid } from '../support/kernel.js';
 import { diskForTest } from '../support/mounts.js';
-import { below, dropPages, opened, PATIENTLY, watcherForTest } from './watcher.js';
+import { below, dropPages, opened, watcherForTest } from './watcher.js';
 
 function isAlive(pid) {
   try {

@@ -74,7 +74,5 @@ export function below(root, events, kind = 'open') {
 
 export const opened = (root, events) => below(root, events).map((event) => event.path);
 
-export const PATIENTLY = { timeout: 90_000, interval: 20 };
-
 /** For clean files, also where there is no fsync. */
 export const dropPages = (path) => succeed(['dd', `if=${path}`, 'iflag=nocache', 'count=0', 'status=none']);

@@ -4,7 +4,8 @@ import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { openTrace } from '../../src/trace/trace.js';
 import { opened, succeed } from '../probe/watcher.js';
-import { cli, PATIENTLY, PROGRAM, scratchDirectory } from '../support/cli.js';
+import { cli, PATIENTLY, scratchDirectory } from '../support/cli.js';
+import { BIN } from '../support/daemon.js';
 import { describeKernel, spareUid } from '../support/kernel.js';
 import { diskForTest } from '../support/mounts.js';
 
@@ -18,9 +19,14 @@ describeKernel('prefetchd record', () => {
   test("records a command's tree privately, and passes on its output and status", async () => {
     const { path } = diskForTest({ megabytes: 16, files: { a: 'A', b: 'B' } });
     const trace = `${scratchDirectory()}/out.trace`;
-    const script = 'cat a b a; ls /proc/$$/fd; exit 7';
+    const script = 'cat a b a; ls -l /proc/$$/fd >&2; exit 7';
     const result = await cli(['record', '-o', trace, '--', 'sh', '-c', script], { cwd: path });
-    expect(result).toMatchObject({ code: 7, stdout: 'ABA0\n1\n2\n', stderr: expect.stringMatching(/Recorded \d+/) });
+    expect(result).toMatchObject({
+      code: 7,
+      stdout: 'ABA',
+      stderr: expect.stringMatching(/Recorded \d+/),
+    });
+    expect(result.stderr).not.toMatch(/-> (\/proc\/|.*out.trace)/);
     const events = await eventsIn(trace);
     expect(opened(path, events)).toEqual(['a', 'b', 'a']);
     expect(events.filter(({ kind }) => kind === 'exec')).toHaveLength(3);
@@ -31,7 +37,7 @@ describeKernel('prefetchd record', () => {
     const { path } = diskForTest({ megabytes: 16, files: { mine: 1, theirs: 1 } });
     const trace = `${scratchDirectory()}/out.trace.gz`;
     const uid = spareUid();
-    const recorder = spawn(process.execPath, [PROGRAM, 'record', '-o', trace, '--uid', String(uid)]);
+    const recorder = spawn(process.execPath, [BIN, 'record', '-o', trace, '--uid', String(uid)]);
     onTestFinished(() => recorder.kill('SIGKILL'));
     let messages = '';
     recorder.stderr.on('data', (text) => (messages += text));
