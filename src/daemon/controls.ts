@@ -12,7 +12,7 @@ import { NO_FILE } from '../model/predictor.js';
 import { predict } from '../model/queries.js';
 import { graphOf } from '../store/graph.js';
 import { exportModel, importModel } from '../store/operations.js';
-import type { BytePath } from '../text/path.js';
+import { type BytePath, isUnder } from '../text/path.js';
 import type { Daemon } from './daemon.js';
 import { explain } from './explain.js';
 import { statusOf } from './status.js';
@@ -71,14 +71,20 @@ export class DaemonControls implements Controls {
   async importModel(bytes: Uint8Array, maps: PathMap[]): Promise<ImportResult> {
     const { model, keeper, config } = this.daemon;
     const result = importModel(model, bytes, maps, (path) => !config.filter.allowsPath(path));
-    await keeper.applyExclusions(config.filter);
+    await this.daemon.applyExclusions();
     await keeper.saveIfChanged();
     return { ...result, files: model.files.count };
   }
 
   async forget(path: BytePath): Promise<number> {
     await this.catchUp();
-    return this.daemon.keeper.forget(this.known(path));
+    // A directory need not be in the model for files below it to be, under the name of another of its mounts.
+    const roots = [
+      path,
+      this.known(path),
+      path.startsWith('/') ? this.daemon.volumes.namesOf(path)[0] : path,
+    ];
+    return this.daemon.forget((learned) => roots.some((root) => isUnder(learned, root)));
   }
 
   async graph(path: BytePath): Promise<string> {

@@ -1,4 +1,5 @@
 import { uptime } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { State } from '../control/api.js';
 import { MetricsFile } from '../control/metrics-file.js';
 import { PrefetchLog } from '../control/prefetch-log.js';
@@ -7,11 +8,12 @@ import type { Model } from '../model/model.js';
 import { MountTable } from '../mounts/mount-table.js';
 import { StateDirectory } from '../store/state-directory.js';
 import { messageOf } from '../text/failure.js';
-import { printable } from '../text/path.js';
+import { type BytePath, printable } from '../text/path.js';
 import { formatCount, formatCounted, formatSize } from '../text/units.js';
 import { version } from '../text/version.js';
 import type { Config } from './config.js';
 import { DaemonControls } from './controls.js';
+import { ResidencyCheck } from './explain.js';
 import { Keeper } from './keeper.js';
 import { BurstLog } from './log-bursts.js';
 import type { Logger } from './logger.js';
@@ -21,11 +23,14 @@ import { Pipeline } from './pipeline.js';
 const TICK_MS = 2000;
 /** A daemon that starts later than this after the kernel has missed the boot. */
 const BOOT_SECONDS = 300;
+/** In a flood, the probe's answer may be dropped again and again. */
+const LAST_EVENTS_WAIT_MS = 5000;
 
 /** Owns the daemon's parts, and starts and stops them in order. */
 export class Daemon {
   readonly volumes = new MountTable();
   readonly log = new PrefetchLog();
+  readonly residency = new ResidencyCheck(this.volumes);
   readonly pipeline: Pipeline;
   readonly keeper: Keeper;
   private readonly controls = new DaemonControls(this);
@@ -45,7 +50,7 @@ export class Daemon {
     private readonly logger: Logger,
     private readonly notifier: Notifier,
   ) {
-    this.keeper = new Keeper(state, model, this.log, logger);
+    this.keeper = new Keeper(state, model, logger);
     this.bursts = new BurstLog(logger);
     this.metrics = new MetricsFile(this.controls, (message) => logger.warn(message));
     this.pipeline = new Pipeline(model, this.volumes, config, {
@@ -68,7 +73,7 @@ export class Daemon {
     const model = await state.load(config.predictor, { maxFiles: config.maxFiles });
     const daemon = new Daemon(config, model, state, logger, notifier);
     await state.mergeDropIns(model);
-    await daemon.keeper.applyExclusions(config.filter);
+    await daemon.applyExclusions();
     daemon.server = await ControlServer.listen({
       path: config.socket,
       group: config.socketGroup,
@@ -111,7 +116,26 @@ export class Daemon {
     this.pipeline.configure(config);
     this.scheduleTicks();
     void this.metrics.setPath(config.metricsFile);
-    await this.keeper.applyExclusions(config.filter);
+    await this.applyExclusions();
+  }
+
+  /** Gives the number of files that the model lost. */
+  forget(gone: (path: BytePath) => boolean): Promise<number> {
+    const forgotten = this.keeper.forget(gone);
+    this.forgetNames(gone, gone);
+    return forgotten;
+  }
+
+  applyExclusions(): Promise<void> {
+    const { filter } = this.config;
+    // A program's files are known by its routes, and one that is still running has none yet.
+    this.pipeline.engine.finish((binary) => binary !== '' && !filter.allowsProgram(binary));
+    const applied = this.keeper.applyExclusions(filter);
+    this.forgetNames(
+      (path) => !filter.allowsPath(path),
+      (binary) => !filter.allowsProgram(binary) || !filter.allowsPath(binary),
+    );
+    return applied;
   }
 
   setPaused(paused: boolean): void {
@@ -125,16 +149,26 @@ export class Daemon {
     this.stopping = true;
     clearInterval(this.ticker);
     engine.setPaused(true);
-    await probe.flush();
+    await Promise.race([probe.flush(), sleep(LAST_EVENTS_WAIT_MS, undefined, { ref: false })]);
     const probeStopped = probe.stop();
     engine.finish();
     const saved = await this.keeper.saveIfChanged();
-    const threadsFree = await prefetcher.close();
+    const threadsFree = (await prefetcher.close()) && !this.residency.busy;
     this.bursts.flush();
     await Promise.all([probeStopped, this.server?.close(), this.metrics.setPath(undefined)]);
     await this.keeper.state.close();
     this.volumes.close();
     return { saved, threadsFree };
+  }
+
+  /** Comes after the model has forgotten, since that settles pending prefetches and so logs their paths. */
+  private forgetNames(
+    pathGone: (path: BytePath) => boolean,
+    binaryGone: (binary: BytePath) => boolean,
+  ): void {
+    const programGone = (program: BytePath) => /^[/@]/.test(program) && binaryGone(program);
+    this.pipeline.engine.forgetPrograms(programGone);
+    this.log.forget(pathGone, programGone);
   }
 
   private scheduleTicks(): void {

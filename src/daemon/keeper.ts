@@ -1,35 +1,47 @@
-import type { PrefetchLog } from '../control/prefetch-log.js';
 import type { Model } from '../model/model.js';
+import type { Forget } from '../store/purge.js';
 import type { StateDirectory } from '../store/state-directory.js';
 import { messageOf } from '../text/failure.js';
-import { type BytePath, isUnder } from '../text/path.js';
+import type { BytePath } from '../text/path.js';
 import { formatCounted } from '../text/units.js';
 import type { Filter } from './config.js';
 import type { Logger } from './logger.js';
+
+const MAX_OWED_PURGES = 256;
 
 /** Keeps the copy on disk in step with the model, including what has to be forgotten. */
 export class Keeper {
   private savedRevision: number;
   private lastAttemptMs = performance.now();
+  /** What is forgotten in memory but may still be on disk. Each save tries again. */
+  private owed: Forget[] = [];
 
   constructor(
     readonly state: StateDirectory,
     private readonly model: Model,
-    private readonly log: PrefetchLog,
     private readonly logger: Logger,
   ) {
     this.savedRevision = model.revision;
   }
 
   /** Gives the checkpoint's size, or throws a Failure. */
-  save(): Promise<number> {
-    return this.write(() => this.state.save(this.model));
+  async save(): Promise<number> {
+    const { model, state } = this;
+    const { revision } = model;
+    const owed = [...this.owed];
+    this.lastAttemptMs = performance.now();
+    const bytes = await (owed.length === 0
+      ? state.save(model)
+      : state.purge(model, (other) => owed.reduce((files, forget) => files + forget(other), 0)));
+    this.savedRevision = revision;
+    this.owed = this.owed.filter((forget) => !owed.includes(forget));
+    return bytes;
   }
 
   /** False if there was something to save and that failed. An unchanged model causes no write. */
   async saveIfChanged(): Promise<boolean> {
     try {
-      if (this.model.revision !== this.savedRevision) await this.save();
+      if (this.model.revision !== this.savedRevision || this.owed.length > 0) await this.save();
       return true;
     } catch (error) {
       this.logger.error(messageOf(error));
@@ -42,11 +54,10 @@ export class Keeper {
   }
 
   /** Older copies are scrubbed even if the live model has already let the files go. */
-  async forget(root: BytePath): Promise<number> {
-    const gone = (path: BytePath) => isUnder(path, root);
+  async forget(gone: (path: BytePath) => boolean): Promise<number> {
     const files = this.model.forget(gone);
-    this.log.forget(gone);
-    await this.write(() => this.state.purge(this.model, (other) => other.forget(gone)));
+    this.owe((other) => other.forget(gone));
+    await this.save();
     return files;
   }
 
@@ -55,19 +66,13 @@ export class Keeper {
     const programGone = (binary: BytePath) => !allowsProgram(binary);
     const forget = (model: Model) => model.forgetPrograms(programGone) + model.forget(pathGone);
     const files = forget(this.model);
-    this.log.forget(pathGone, programGone);
     if (files === 0) return;
     this.logger.info(`Forgot ${formatCounted(files, 'file')} that the configuration excludes.`);
-    await this.write(() => this.state.purge(this.model, forget)).catch((error) =>
-      this.logger.error(messageOf(error)),
-    );
+    this.owe(forget);
+    await this.saveIfChanged();
   }
 
-  private async write(how: () => Promise<number>): Promise<number> {
-    const { revision } = this.model;
-    this.lastAttemptMs = performance.now();
-    const bytes = await how();
-    this.savedRevision = revision;
-    return bytes;
+  private owe(forget: Forget): void {
+    if (this.owed.push(forget) > MAX_OWED_PURGES) this.owed.shift();
   }
 }

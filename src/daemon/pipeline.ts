@@ -54,7 +54,11 @@ export class Pipeline implements PrefetchSink {
       uids,
       cgroup,
       volumes,
-      onState,
+      onState: (state, reason) => {
+        // Whatever processes do until the probe is back goes unseen, their execs and exits included.
+        if (state === 'degraded') this.engine.streams.reset();
+        onState?.(state, reason);
+      },
       onWarning,
       onEvents: (events) => this.handle(events),
     });
@@ -71,7 +75,7 @@ export class Pipeline implements PrefetchSink {
     this.prefetcher.submit(request, (result) => {
       if (result.kind === 'read') this.probe.hurry();
       if (result.kind === 'skipped' && result.reason === DRY_RUN)
-        this.recordDryRun(request, program, result.bytes ?? 0);
+        this.recordDryRun(request, this.engine.dispatcher.nameOf(program), result.bytes ?? 0);
       done(result);
     });
   }

@@ -11,25 +11,24 @@ export class WaveMeter {
   private level = 0;
   private atMs = 0;
 
-  /** Counts one unknown file, and returns how often the wave has doubled past the ordinary. */
-  add(nowMs: number): number {
-    this.level = this.level * 2 ** (Math.min(0, this.atMs - nowMs) / WAVE_HALF_LIFE_MS) + 1;
+  /** Counts the room of this many unknown files, and returns how often the wave has doubled past the ordinary. */
+  add(files: number, nowMs: number): number {
+    this.level = this.level * 2 ** (Math.min(0, this.atMs - nowMs) / WAVE_HALF_LIFE_MS) + files;
     this.atMs = nowMs;
     return Math.max(0, Math.ceil(Math.log2(this.level / ORDINARY_WAVE_FILES)));
   }
 }
 
 /**
- * The `count` files least worth keeping. Each doubling of visits counts for a file; each doubling of
+ * The `count` of `ids` least worth keeping. Each doubling of visits counts for a file; each doubling of
  * its wave, or of its days unused, counts against it. Plain LRU would let one `find /` replace everything.
  */
-export function coldestFiles(files: FileTable, count: number, nowMinutes: number): FileId[] {
+export function coldestFiles(files: FileTable, ids: Int32Array, count: number, nowMinutes: number): FileId[] {
   const worth = (file: FileId) =>
     2 * Math.log2(1 + files.visits[file]) -
     2 * files.waves[file] -
     Math.log2(1 + Math.max(0, nowMinutes - files.lastSeenMinutes[file]) / MINUTES_PER_DAY);
-  const ids = Int32Array.from(files.all());
-  const worths = Float32Array.from(ids, worth);
+  const worths = new Float32Array(ids.length).map((_, i) => worth(ids[i]));
   const limit = worths.toSorted()[Math.min(count, ids.length) - 1];
   const chosen: FileId[] = [];
   for (let i = 0; i < ids.length; i++) if (worths[i] < limit) chosen.push(ids[i]);

@@ -70,8 +70,9 @@ export class Model {
 
   setLimits({ maxFiles }: ModelLimits): void {
     this.limit = Math.min(maxFiles, MAX_FILE_IDS);
-    this.routes.maxStops = Math.max(2 * MAX_ROUTE_STOPS, ROUTE_STOPS_PER_FILE * this.limit);
+    this.routes.setLimit(Math.max(2 * MAX_ROUTE_STOPS, ROUTE_STOPS_PER_FILE * this.limit));
     this.evict(this.files.count - this.limit);
+    this.evictLongPaths();
   }
 
   save(): Sections {
@@ -83,10 +84,10 @@ export class Model {
   add(path: BytePath): FileId {
     const { files } = this;
     if (path === '' || path.length > MAX_PATH_BYTES) return NO_FILE;
-    if (files.count >= this.limit || files.pathBytes > this.limit * PATH_BYTES_PER_FILE)
-      this.evict(Math.ceil(files.count * EVICTED_SHARE));
+    if (files.count >= this.limit) this.evict(Math.ceil(files.count * EVICTED_SHARE));
+    this.evictLongPaths();
     const file = files.add(path);
-    files.waves[file] = this.wave.add(this.ageMs);
+    files.waves[file] = this.wave.add(Math.max(1, path.length / PATH_BYTES_PER_FILE), this.ageMs);
     files.lastSeenMinutes[file] = this.ageMinutes;
     return file;
   }
@@ -176,6 +177,7 @@ export class Model {
     this.routes.absorb(other.routes, rename);
     this.revision++;
     this.evict(files.count - this.limit);
+    this.evictLongPaths();
     return taken;
   }
 
@@ -184,6 +186,24 @@ export class Model {
   }
 
   private evict(count: number): void {
-    if (count > 0) this.forgetFiles(coldestFiles(this.files, count, this.ageMinutes));
+    const { files } = this;
+    if (count > 0)
+      this.forgetFiles(coldestFiles(files, Int32Array.from(files.all()), count, this.ageMinutes));
+  }
+
+  /** When paths have filled their room, long ones go. It would take a great many short ones to help. */
+  private evictLongPaths(): void {
+    const { files } = this;
+    const roomBytes = this.limit * PATH_BYTES_PER_FILE;
+    if (files.pathBytes <= roomBytes) return;
+    const excessBytes = files.pathBytes - roomBytes * (1 - EVICTED_SHARE);
+    const long = Int32Array.from(files.all()).filter(
+      (file) => files.path(file).length > PATH_BYTES_PER_FILE / 2,
+    );
+    for (let count = Math.ceil(long.length * EVICTED_SHARE); ; count *= 2) {
+      const coldest = coldestFiles(files, long, count, this.ageMinutes);
+      const freedBytes = coldest.reduce((sum, file) => sum + files.path(file).length, 0);
+      if (freedBytes >= excessBytes || count >= long.length) return void this.forgetFiles(coldest);
+    }
   }
 }

@@ -19,10 +19,15 @@ export class Routes {
   /** Both the map and each list have the most recently run last. */
   private readonly byCommand = new Map<number, Route[]>();
 
-  constructor(public maxStops: number) {}
+  constructor(private maxStops: number) {}
 
   get bytes(): number {
     return 4 * this.stops + ROUTE_OVERHEAD_BYTES * this.count;
+  }
+
+  setLimit(maxStops: number): void {
+    this.maxStops = maxStops;
+    if (this.stops > maxStops) this.shrink();
   }
 
   all(): Route[] {
@@ -77,11 +82,17 @@ export class Routes {
 
   load(sections: Sections, isFile: (file: FileId) => boolean): void {
     const words = readColumn(sections, 'routes', Uint32Array);
-    for (let at = 0; at < words.length;) {
+    for (let at = 0, routes = 1; at < words.length; routes++) {
+      check(routes <= MAX_ROUTES, 'it has too many routes');
       const [unsignedBinary, command, place, runs, length] = words.subarray(at, at + HEADER_WORDS);
       at += HEADER_WORDS;
       check(length <= MAX_ROUTE_STOPS && at + length <= words.length, 'a route is cut short or too long');
       const binary = unsignedBinary | 0;
+      // The boot's route is never evicted, so there must be only one.
+      check(
+        binary !== NO_FILE || (command === BOOT.command && place === BOOT.place),
+        'a route has no binary',
+      );
       const stops = words.slice(at, (at += length));
       const known = (binary === NO_FILE || isFile(binary)) && stops.every((stop) => isFile(fileAt(stop)));
       check(known, 'a route names an unknown file');
@@ -115,11 +126,18 @@ export class Routes {
     this.stops -= route.stops.length;
   }
 
-  /** The newest eighth of the routes run once is spared, or a full table could never learn another. */
+  /**
+   * The newest routes run once are spared, or a full table could never learn another. They get an eighth of
+   * the room, so that searches of a large tree, each with new arguments, displace only each other.
+   */
   private shrink(): void {
     const routes = this.all().filter((route) => route.binary !== NO_FILE);
     const once = routes.filter((route) => route.runs === 1);
-    const spared = once.splice(-Math.ceil(routes.length / 8));
+    const spared: Route[] = [];
+    for (let stops = 0; once.length > 0 && spared.length < MAX_ROUTES / 8 && stops < this.maxStops / 8;) {
+      spared.unshift(once.pop()!);
+      stops += spared[0].stops.length;
+    }
     for (const route of [...once, ...routes.filter((route) => route.runs !== 1), ...spared]) {
       if (this.count <= MAX_ROUTES * 0.875 && this.stops <= this.maxStops * 0.875) break;
       this.remove(route);

@@ -1,7 +1,8 @@
 import { NO_FORECAST } from '../model/none.js';
 import type { Context, FileId } from '../model/predictor.js';
-import { fileAt, isExpected, type Route, RouteForecast } from '../model/route.js';
+import { type Route, RouteForecast } from '../model/route.js';
 import type { Dispatcher, Requester } from './dispatcher.js';
+import { positionOn } from './positions.js';
 import { Window } from './window.js';
 
 /** One or two unexpected files in a row are extras; this many are a change of course. */
@@ -42,7 +43,6 @@ export class ContextCourse extends Window {
 /** Steers a job's window along its command's route. */
 export class RouteCourse extends Window {
   private strays = 0;
-  private positions: Map<FileId, number> | undefined;
   /** Of files that are on the route but outside the window. */
   private lastOutlier = -Infinity;
   private outliersTogether = 0;
@@ -75,7 +75,7 @@ export class RouteCourse extends Window {
   }
 
   private stray(file: FileId, requester: Requester, touched: ReadonlySet<FileId>): void {
-    const position = this.positionOf(file);
+    const position = positionOn(this.route.stops, file);
     if (position === undefined) {
       if (++this.strays === STRAYS_TO_LEAVE_ROUTE) this.cancel();
       return;
@@ -91,13 +91,5 @@ export class RouteCourse extends Window {
     this.strays = 0;
     this.credit();
     this.step();
-  }
-
-  private positionOf(file: FileId): number | undefined {
-    if (!this.positions) {
-      const positions = (this.positions = new Map<FileId, number>());
-      this.route.stops.forEach((stop, position) => isExpected(stop) && positions.set(fileAt(stop), position));
-    }
-    return this.positions.get(file);
   }
 }

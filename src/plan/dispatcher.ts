@@ -19,7 +19,7 @@ export interface Requester {
 export interface Ticket {
   readonly request: PrefetchRequest;
   dueMs: number;
-  readonly program: BytePath;
+  program: BytePath;
   readonly bytes: number;
   holders: number;
   /** When a process opened the file, if that came first. */
@@ -36,6 +36,8 @@ export class Dispatcher {
   paused = false;
   resident = 0;
   cancelled = 0;
+  /** Files asked for so far, warm ones included. */
+  wanted = 0;
   /** Requests made so far. */
   submitted = 0;
   readonly skipped: Record<string, number> = {};
@@ -52,10 +54,13 @@ export class Dispatcher {
     readonly sink: PrefetchSink,
     private readonly warmth: Warmth,
     private readonly outcomes: Outcomes,
+    /** What a program may be called in reports. */
+    readonly nameOf: (program: BytePath) => BytePath,
   ) {}
 
   /** The caller holds the ticket, if there is one, and may release it. */
   want(file: FileId, requester: Requester, inMs: number, probability: number): Ticket | undefined {
+    this.wanted++;
     if (this.paused || this.warmth.trusts(file, requester.lastMs)) return undefined;
     const dueMs = requester.lastMs + inMs;
     const shared = this.tickets.get(file);
@@ -73,7 +78,7 @@ export class Dispatcher {
     const ticket: Ticket = {
       request,
       dueMs,
-      program: requester.program,
+      program: this.nameOf(requester.program),
       bytes,
       holders: 1,
       openedMs: undefined,
@@ -121,6 +126,10 @@ export class Dispatcher {
       if (gone[file] === 1 && !this.withdraw(ticket)) this.tickets.delete(file);
     for (const notes of [this.lastSkips, this.absences])
       for (const file of notes.keys()) if (gone[file] === 1) notes.delete(file);
+  }
+
+  forgetPrograms(gone: (program: BytePath) => boolean): void {
+    for (const ticket of this.tickets.values()) if (gone(ticket.program)) ticket.program = '';
   }
 
   private withdraw(ticket: Ticket): boolean {

@@ -44,6 +44,8 @@ const LULL_MS = 2000;
 const LONGEST_WAIT_FOR_LULL_MS = 600_000;
 /** The sink's memory budget bounds the bytes. */
 const MAX_BOOT_FILES = 12_000;
+/** Over all windows; about 10 MB. They are counted each time that a quarter as many were added. */
+const MAX_PREDICTIONS = 131_072;
 
 /** Learns from events and keeps prefetches ahead of them. The daemon and the simulator both run it. */
 export class Engine {
@@ -53,6 +55,7 @@ export class Engine {
   private readonly warmth: Warmth;
   private lastAccessMs = -Infinity;
   private lastSweepMs = 0;
+  private wantedAtLastCount = 0;
 
   constructor(
     readonly model: Model,
@@ -62,7 +65,9 @@ export class Engine {
     this.streams = new Streams(model, options.maxStreams ?? 8192, options.programOf ?? (() => ''));
     this.warmth = new Warmth(model.files, options.recheckMs ?? 250);
     this.outcomes = new Outcomes(options.onOutcome);
-    this.dispatcher = new Dispatcher(model, sink, this.warmth, this.outcomes);
+    this.dispatcher = new Dispatcher(model, sink, this.warmth, this.outcomes, (program) =>
+      program.startsWith('(') || options.admitsPath?.(program) !== false ? program : '',
+    );
     model.onForget = (gone) => this.forget(gone);
   }
 
@@ -124,9 +129,17 @@ export class Engine {
     return files;
   }
 
-  /** Records the routes of commands that are still running. */
-  finish(): void {
-    this.streams.jobs.closeAll();
+  /** Records the routes of commands that are still running, or of those with a matching binary. */
+  finish(matches: (binary: BytePath) => boolean = () => true): void {
+    const { jobs } = this.streams;
+    for (const job of jobs.open)
+      if (matches(this.model.files.path(job.command.binary) ?? '')) jobs.close(job);
+  }
+
+  /** Takes the names of these programs out of the accounts. Their counts stay in the totals. */
+  forgetPrograms(gone: (program: BytePath) => boolean): void {
+    this.dispatcher.forgetPrograms(gone);
+    this.outcomes.forgetPrograms(gone);
   }
 
   private advanceClock(nowMs: number): void {
@@ -139,6 +152,7 @@ export class Engine {
   private access(event: OpenEvent | ExecEvent): void {
     const { model, streams, options } = this;
     const { timeMs, path } = event;
+    if (this.dispatcher.wanted - this.wantedAtLastCount > MAX_PREDICTIONS / 4) this.limitWindows();
     const stream = streams.of(event.pid, timeMs);
     if (event.kind === 'exec') {
       stream.program = path;
@@ -170,6 +184,19 @@ export class Engine {
         stream.touched,
         stream.context,
       );
+  }
+
+  /** Each window is bounded, but thousands of processes can hold one. The longest idle lose theirs. */
+  private limitWindows(): void {
+    this.wantedAtLastCount = this.dispatcher.wanted;
+    const holders = [...this.streams.all(), ...this.streams.jobs.open].filter(({ window }) => window);
+    let held = 0;
+    for (const holder of holders.sort((a, b) => b.lastMs - a.lastMs)) {
+      held += holder.window?.size ?? 0;
+      if (held <= MAX_PREDICTIONS) continue;
+      holder.window?.cancel();
+      holder.window = undefined;
+    }
   }
 
   private noteOpened(file: FileId, event: OpenEvent | ExecEvent, stream: PlannedStream): void {

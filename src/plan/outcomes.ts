@@ -1,18 +1,24 @@
 import type { Totals } from '../control/api.js';
 import type { FileId } from '../model/predictor.js';
 import type { BytePath } from '../text/path.js';
+import { Groups, MAX_GROUPS, noTotals } from './groups.js';
 import { LeadTimes } from './lead-times.js';
 
 /** A file that was really read ahead. */
 export interface Prefetch {
   readonly file: FileId;
   readonly path: BytePath;
-  readonly program: BytePath;
+  program: BytePath;
   readonly device: string;
   readonly bytes: number;
   readonly probability: number;
   readonly startMs: number;
   readonly endMs: number;
+}
+
+interface Pending extends Prefetch {
+  readonly ofProgram: Totals;
+  readonly ofDevice: Totals;
 }
 
 export type Settled = 'used' | 'late' | 'wasted';
@@ -22,39 +28,16 @@ export type OutcomeListener = (prefetch: Prefetch, outcome: 'pending' | Settled,
 /** A file may serve a program later still, but that was not what was predicted. */
 const PENDING_MS = 60_000;
 const MAX_PENDING = 65_536;
-const MAX_GROUPS = 256;
-const OTHERS = '(others)';
-
-function noTotals(): Totals {
-  return {
-    files: 0,
-    bytes: 0,
-    used: 0,
-    late: 0,
-    wasted: 0,
-    pending: 0,
-    usedBytes: 0,
-    wastedBytes: 0,
-    savedMs: 0,
-  };
-}
-
-function groupOf<T>(groups: Map<string, T>, name: string, create: () => T): T {
-  const key = groups.has(name) || groups.size < MAX_GROUPS ? name : OTHERS;
-  let group = groups.get(key);
-  if (!group) groups.set(key, (group = create()));
-  return group;
-}
 
 /** What became of every prefetch: files = used + late + wasted + pending, in all and in each group. */
 export class Outcomes {
   readonly totals = noTotals();
-  readonly byProgram = new Map<BytePath, Totals>();
-  readonly byDevice = new Map<string, Totals>();
+  readonly byProgram = new Groups();
+  readonly byDevice = new Groups();
   readonly leadTimes = new LeadTimes();
   pendingBytes = 0;
   /** Oldest first. */
-  private readonly pending = new Map<FileId, Prefetch>();
+  private readonly pending = new Map<FileId, Pending>();
   private readonly bestSpeeds = new Map<string, { latencyMs: number; bytesPerMs: number }>();
 
   constructor(private readonly listener?: OutcomeListener) {}
@@ -67,9 +50,13 @@ export class Outcomes {
     // To be read twice, it must have been evicted in between.
     this.wasted(prefetch.file);
     if (this.pending.size >= MAX_PENDING) this.wasteOldest(MAX_PENDING / 8);
-    this.pending.set(prefetch.file, prefetch);
+    const [ofProgram, ofDevice] = [
+      this.byProgram.open(prefetch.program),
+      this.byDevice.open(prefetch.device),
+    ];
+    this.pending.set(prefetch.file, { ...prefetch, ofProgram, ofDevice });
     this.pendingBytes += prefetch.bytes;
-    for (const totals of this.totalsOf(prefetch)) {
+    for (const totals of [this.totals, ofProgram, ofDevice]) {
       totals.files++;
       totals.pending++;
       totals.bytes += prefetch.bytes;
@@ -113,6 +100,11 @@ export class Outcomes {
     for (const file of this.pending.keys()) if (gone[file] === 1) this.wasted(file);
   }
 
+  forgetPrograms(gone: (program: BytePath) => boolean): void {
+    this.byProgram.forget(gone);
+    for (const prefetch of this.pending.values()) if (gone(prefetch.program)) prefetch.program = '';
+  }
+
   private wasteOldest(count: number): void {
     for (const file of this.pending.keys()) if (count-- > 0) this.wasted(file);
   }
@@ -128,18 +120,19 @@ export class Outcomes {
   }
 
   private bestSpeed({ device }: Prefetch): { latencyMs: number; bytesPerMs: number } {
-    return groupOf(this.bestSpeeds, device, () => ({ latencyMs: Infinity, bytesPerMs: 0 }));
+    let best = this.bestSpeeds.get(device);
+    if (best) return best;
+    // Each container and network mount is a device, so they come and go.
+    if (this.bestSpeeds.size >= MAX_GROUPS) this.bestSpeeds.clear();
+    this.bestSpeeds.set(device, (best = { latencyMs: Infinity, bytesPerMs: 0 }));
+    return best;
   }
 
-  private totalsOf({ program, device }: Prefetch): Totals[] {
-    return [
-      this.totals,
-      groupOf(this.byProgram, program, noTotals),
-      groupOf(this.byDevice, device, noTotals),
-    ];
+  private totalsOf({ program, ofProgram, device, ofDevice }: Pending): Totals[] {
+    return [this.totals, this.byProgram.current(program, ofProgram), this.byDevice.current(device, ofDevice)];
   }
 
-  private settle(prefetch: Prefetch, outcome: Settled, savedMs: number, leadTimeMs?: number): void {
+  private settle(prefetch: Pending, outcome: Settled, savedMs: number, leadTimeMs?: number): void {
     this.pending.delete(prefetch.file);
     this.pendingBytes -= prefetch.bytes;
     for (const totals of this.totalsOf(prefetch)) {

@@ -47,6 +47,11 @@ export class Window {
     return this.tail - this.head;
   }
 
+  /** Predictions held, those passed over included. */
+  get size(): number {
+    return this.entries.size;
+  }
+
   /** Moves on if the file was predicted, however far ahead or behind. */
   reach(file: FileId): boolean {
     const entry = this.entries.get(file);

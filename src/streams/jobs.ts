@@ -66,8 +66,13 @@ export class Jobs<W> {
     for (const job of this.open) if (this.isOver(job, nowMs)) this.close(job);
   }
 
-  closeAll(): void {
-    for (const job of this.open) this.close(job);
+  close(job: Job<W>): void {
+    if (!job.open) return;
+    if (job.touched.size > 0) {
+      this.routes.record(job.command, job.touched);
+      this.onRecorded();
+    }
+    this.discard(job);
   }
 
   /** A run with gaps would teach that the lost files are no longer needed. */
@@ -84,15 +89,6 @@ export class Jobs<W> {
 
   private isOver(job: Job<W>, nowMs: number): boolean {
     return nowMs - job.startMs > JOB_MAX_MS || (job !== this.boot && nowMs - job.lastMs > JOB_IDLE_MS);
-  }
-
-  private close(job: Job<W>): void {
-    if (!job.open) return;
-    if (job.touched.size > 0) {
-      this.routes.record(job.command, job.touched);
-      this.onRecorded();
-    }
-    this.discard(job);
   }
 
   private discard(job: Job<W>): void {
