@@ -34,6 +34,8 @@ function describeMistake(message: string, args: string[], parser: Argv, commands
   const help = `See "prefetchd ${known ? `${args[0]} ` : ''}--help".`;
   if (!known && args.length > 0 && !args[0].startsWith('-'))
     return `There is no command "${printable(args[0])}".${suggestion(args[0], commands)} ${help}`;
+  if (message.startsWith('Did you mean'))
+    return `There is no command "${printable(args.slice(0, 2).join(' '))}". ${message} ${help}`;
   const unknown = /^Unknown arguments?: ([^,]*)/.exec(message)?.[1];
   if (unknown && args.some((arg) => arg.split('=')[0] === `--${unknown}`))
     return `There is no option --${printable(unknown)}.${suggestion(unknown, Object.keys(declared(parser).key), '--')} ${help}`;
@@ -69,6 +71,7 @@ export async function parseAndRun(args: string[], commands: CommandModule[]): Pr
     .alias('help', 'h')
     .wrap(Math.min(WIDEST_HELP, process.stdout.columns || WIDEST_HELP))
     .demandCommand(1, 'Name a command, before any options.')
+    .recommendCommands()
     .strict()
     .fail((message, error) => {
       if (error instanceof Failure || (error && error.name !== 'YError')) throw error;

@@ -47,27 +47,16 @@ export async function loadConfig(flags: RunFlags = {}): Promise<Config> {
     ...(await readConfigFile(file, flags.config !== undefined)),
     ...fromFlags(flags),
   };
-  const {
-    maxBudgetBytes,
-    maxPressurePercent,
-    minBatteryPercent,
-    maxInFlight,
-    maxInFlightBytes,
-    diskSleepMs,
-    stallMs,
-  } = settings;
   const limits: PrefetchLimits = {
     ...DEFAULT_LIMITS,
     budgetShare: settings.budgetPercent / 100,
-    ...{
-      maxBudgetBytes,
-      maxPressurePercent,
-      minBatteryPercent,
-      maxInFlight,
-      maxInFlightBytes,
-      diskSleepMs,
-      stallMs,
-    },
+    maxBudgetBytes: settings.maxBudgetBytes,
+    maxPressurePercent: settings.maxPressurePercent,
+    minBatteryPercent: settings.minBatteryPercent,
+    maxInFlight: settings.maxInFlight,
+    maxInFlightBytes: settings.maxInFlightBytes,
+    diskSleepMs: settings.diskSleepMs,
+    stallMs: settings.stallMs,
   };
   return { ...settings, file, limits, filter: compileFilter(settings) };
 }

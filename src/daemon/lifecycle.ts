@@ -17,7 +17,7 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
   process.on('SIGHUP', () => onHangUp());
 
   const config = await loadConfig(flags);
-  await checkPlatform();
+  checkPlatform();
   const logger = createLogger(config.logLevel);
   const notifier = new Notifier((error) => logger.warn(`Cannot notify systemd: ${messageOf(error)}.`));
   const daemon = await Daemon.open(config, logger, notifier);

@@ -22,6 +22,7 @@ test('--version', async () => {
 test.each([
   [[], 'Name a command'],
   [['stauts'], 'Did you mean status?'],
+  [['model', 'exprot', 'x'], 'Did you mean export?'],
   [['log', '--folow'], 'Did you mean --follow?'],
   [['explain'], 'An argument is missing'],
   [['log', '-n', 'many'], 'whole number'],
