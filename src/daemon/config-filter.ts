@@ -97,15 +97,21 @@ export interface Patterns {
 /** What may be learned and prefetched. An exclusion always wins; with no inclusions, all else is included. */
 export interface Filter {
   allowsPath: (path: BytePath) => boolean;
-  /** `binary` is the path of the program that a process runs. */
+  /** `binary` is the path of the program that a process runs, or empty if that is unknown. */
   allowsProgram: (binary: BytePath) => boolean;
 }
 
 export function compileFilter(patterns: Patterns): Filter {
   const allows = (include?: RegExp, exclude?: RegExp) => (path: BytePath) =>
     exclude?.test(path) !== true && include?.test(path) !== false;
+  const allowsProgram = allows(
+    compile(patterns.includePrograms, true),
+    compile(patterns.excludePrograms, true),
+  );
   return {
     allowsPath: allows(compile(patterns.includePaths, false), compile(patterns.excludePaths, false)),
-    allowsProgram: allows(compile(patterns.includePrograms, true), compile(patterns.excludePrograms, true)),
+    // A process whose exec was lost, and which has ended since, may have run an excluded program.
+    allowsProgram: (binary) =>
+      (binary !== '' || patterns.excludePrograms.length === 0) && allowsProgram(binary),
   };
 }

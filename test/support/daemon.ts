@@ -1,6 +1,6 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -49,6 +49,11 @@ export class TestDaemon {
 
   get pid() {
     return this.child.pid;
+  }
+
+  /** Of its bpftrace, unless a helper for FUSE is older; undefined while it has no child. */
+  get probePid() {
+    return parseInt(readFileSync(`/proc/${this.pid}/task/${this.pid}/children`, 'utf8')) || undefined;
   }
 
   get alive() {
