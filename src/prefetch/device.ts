@@ -19,6 +19,9 @@ const SMOOTHING = 1 / 16;
 
 export const STALLED = 'not responding';
 
+const smoothed = (mean: number | undefined, value: number) =>
+  mean === undefined ? value : mean + (value - mean) * SMOOTHING;
+
 /** One open, read and close, and what the device looked like when it began. */
 export interface Turn {
   readonly job: Job;
@@ -54,6 +57,7 @@ export class Device {
   bytes = 0;
   private readonly spindle = new Spindle();
   private turnsBegun = 0;
+  private latencyMs: number | undefined;
   private turnMs: number | undefined;
 
   constructor(
@@ -70,6 +74,11 @@ export class Device {
 
   get isIdle(): boolean {
     return this.turns.size === 0 && this.queue.length === 0;
+  }
+
+  /** A turn is in flight, or its helper is starting. */
+  get isAwaited(): boolean {
+    return this.turns.size > 0 || (this.helper?.usable === true && !this.helperIsReady);
   }
 
   /** By Little's law, from the limit and the time that one file takes. */
@@ -117,11 +126,10 @@ export class Device {
 
     const loadBytes = report.bytes + Math.max(turn.othersBytes ?? 0, this.bytesInFlight);
     const alone = turn.othersBytes === undefined && turn.serial === this.turnsBegun && report.requests === 1;
-    this.pacer.record({ latencyMs: report.readMs, round: turn.round, loadBytes, alone }, nowMs);
+    this.pacer.record({ latencyMs: report.idleMs, round: turn.round, loadBytes, alone }, nowMs);
     if (report.requests === 1 && report.rest.length === 0) {
-      const elapsedMs = nowMs - turn.startMs;
-      this.turnMs =
-        this.turnMs === undefined ? elapsedMs : this.turnMs + (elapsedMs - this.turnMs) * SMOOTHING;
+      this.turnMs = smoothed(this.turnMs, nowMs - turn.startMs);
+      this.latencyMs = smoothed(this.latencyMs, report.readMs);
     }
     // Slow answers alone prove nothing: a volume restored lazily gives them, and is where we help most.
     const { block } = this.storage;
@@ -140,7 +148,7 @@ export class Device {
       inFlightBytes: this.bytesInFlight,
       inFlightBytesLimit: this.pacer.bytesLimit,
       queued: this.queue.length,
-      latencyMs: this.pacer.latencyMs,
+      latencyMs: this.latencyMs,
       filesPerSecond: this.filesPerSecond,
       files: this.files,
       bytes: this.bytes,

@@ -54,6 +54,7 @@ export class Devices {
     this.helpers.push(helper);
     device.helper = helper;
     device.helperIsReady = false;
+    device.progressMs = performance.now();
     void helper.ready.then(() => {
       if (device.helper === helper) device.helperIsReady = true;
       onReady();

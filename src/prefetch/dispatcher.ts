@@ -108,7 +108,7 @@ export class Dispatcher {
     // Whoever has least in flight goes first, so that threads are shared when they run short.
     busy.sort((a, b) => a.requestsInFlight - b.requestsInFlight);
     for (const device of busy) {
-      const isOverdue = device.turns.size > 0 && nowMs - device.progressMs > this.around.limits().stallMs;
+      const isOverdue = device.isAwaited && nowMs - device.progressMs > this.around.limits().stallMs;
       if (isOverdue && !device.stalled) this.giveUp(device);
       if (device.queue.length > 0) this.serve(device, nowMs);
     }

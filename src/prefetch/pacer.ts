@@ -40,8 +40,8 @@ function lowerQuartile(values: readonly number[]): number {
 export class Pacer {
   /** Rises with each decision. A turn begun under an earlier one says nothing about the present limit. */
   round = 0;
-  /** Of small reads under the present load. */
-  latencyMs: number | undefined;
+  /** Of small reads in the last round. */
+  private latencyMs = 0;
   private requests = FIRST_REQUESTS;
   private bytes = FIRST_BYTES;
   private samples: number[] = [];
@@ -112,13 +112,12 @@ export class Pacer {
     if (nowMs - this.loneAtMs > BASE_LIFETIME_MS) this.lone = [];
     this.lone = [...this.lone, latencyMs].slice(-LONE_SAMPLES);
     this.loneAtMs = nowMs;
-    this.latencyMs ??= latencyMs;
     if (this.lone.length === LONE_SAMPLES) this.bestMs = Math.min(this.bestMs, lowerQuartile(this.lone));
     if (this.calibration) this.calibration.samples++;
   }
 
   private adjustRequests(nowMs: number): void {
-    const latencyMs = this.latencyMs ?? 0;
+    const { latencyMs } = this;
     const limit = this.steadyLimit;
     const baseMs = this.baseMs ?? this.fastestMs;
     const toleratedMs = Math.max(HARMLESS_MS, 1.5 * baseMs + 1);

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { pagesToRead } from '../plan/pages.js';
 import type { PrefetchRequest } from '../plan/requests.js';
 import { close, getdents } from '../system/files.js';
@@ -38,6 +39,8 @@ export interface Reading {
   readonly requests: number;
   /** The wait for those bytes, without the lookup. */
   readonly readMs: number;
+  /** The part of that wait in which the event loop had nothing to do, which is the device's doing and not ours. */
+  readonly idleMs: number;
   /** Absent too, but beyond the allowance. */
   readonly rest: readonly Extent[];
   readonly kept?: boolean;
@@ -45,10 +48,12 @@ export interface Reading {
 
 export type Report = Reading | Refusal | { readonly kind: 'resident' };
 
-const METADATA_ONLY: Reading = { kind: 'read', bytes: 0, requests: 0, readMs: 0, rest: [] };
+const METADATA_ONLY: Reading = { kind: 'read', bytes: 0, requests: 0, readMs: 0, idleMs: 0, rest: [] };
+
+const loopIdleMs = () => performance.nodeTiming.idleTime;
 
 async function list(directory: OpenFile, order: Order): Promise<Report> {
-  const startMs = performance.now();
+  const startIdleMs = loopIdleMs();
   for (let listed = 0; listed < MAX_LISTING_BYTES && !order.dryRun;) {
     const length = await getdents.offLoop(directory.fd, discardedEntries, discardedEntries.length);
     if (length < 0) return refusalFor(length);
@@ -57,7 +62,7 @@ async function list(directory: OpenFile, order: Order): Promise<Report> {
     if (length === 0 || (hasRoom && !order.target.served)) break;
     listed += length;
   }
-  const waited = directory.coldLookup || performance.now() - startMs > SLOW_LISTING_MS;
+  const waited = directory.coldLookup || loopIdleMs() - startIdleMs > SLOW_LISTING_MS;
   return waited ? METADATA_ONLY : { kind: 'resident' };
 }
 
@@ -89,18 +94,21 @@ async function read(file: OpenFile, order: Order): Promise<[Report, Extent?]> {
   // Turns off the kernel's own readahead for this descriptor, so that nothing more is read than was asked for.
   fadvise.now(file.fd, 0, 0, FADV_RANDOM);
   const startMs = performance.now();
+  const startIdleMs = loopIdleMs();
   const failure = (await Promise.all(slice.map((piece) => fetch(file, piece)))).find((result) => result < 0);
   if (failure !== undefined) return [refusalFor(failure)];
   const readMs = performance.now() - startMs;
-  return [{ kind: 'read', bytes: totalBytes(slice), requests: slice.length, readMs, rest }, slice[0]];
+  const idleMs = loopIdleMs() - startIdleMs;
+  return [{ kind: 'read', bytes: totalBytes(slice), requests: slice.length, readMs, idleMs, rest }, slice[0]];
 }
 
 async function outlastsOpen(target: Target, piece: Extent): Promise<boolean | undefined> {
   const file = await openSafely(target);
   if (!('fd' in file)) return undefined;
-  const absent = file.owned ? notArrived(file.fd, [piece]) : undefined;
-  close.now(file.fd);
-  return absent && totalBytes(absent) < piece.length;
+  // Where the kernel will not say, the mount gets the benefit of the doubt.
+  const absent = (file.owned && notArrived(file.fd, [piece])) || [];
+  await close.offLoop(file.fd);
+  return totalBytes(absent) < piece.length;
 }
 
 /** Opens, reads what is absent and closes. Nothing is held between orders. */

@@ -1,3 +1,4 @@
+import { dirname } from 'node:path';
 import { optionValues } from '../mounts/mountinfo.js';
 import type { Mount, Volumes } from '../mounts/volumes.js';
 import { type BlockDevice, blockDeviceOf } from './block-device.js';
@@ -27,7 +28,21 @@ function whyUseless(mount: Mount): string | undefined {
   if (mount.type === 'zfs') return 'ZFS keeps a cache of its own';
   if (mount.type === 'autofs') return 'behind an automount';
   if (/(^|,)dax(=always)?(,|$)/.test(mount.options)) return 'DAX bypasses the page cache';
+  // FUSE refuses even root, and finding that out would cost a helper process.
+  const owner = optionValues(mount, 'user_id').at(0);
+  const isShared = mount.options.split(',').includes('allow_other');
+  if (mount.type.startsWith('fuse') && owner && !isShared && Number(owner) !== process.geteuid?.())
+    return 'private to another user';
   return undefined;
+}
+
+/** The way to a local mount can lead through a server's directories. */
+function isReachedThroughServer(mount: Mount, volumes: Volumes): boolean {
+  for (let point = mount.mountPoint; point.length > 1;) {
+    point = dirname(point);
+    if (SERVED.test(volumes.locate(point, 0)?.mount.type ?? '')) return true;
+  }
+  return false;
 }
 
 /** The mounts under an overlay, its lower layers first. Layers given by relative paths cannot be found. */
@@ -49,7 +64,7 @@ export function storageOf(mount: Mount, volumes: Volumes, depth = 0): Storage {
     if (slowest) return { ...slowest, ownPages: false };
   }
   const block = blockDeviceOf(mount);
-  const served = SERVED.test(mount.type);
+  const served = SERVED.test(mount.type) || isReachedThroughServer(mount, volumes);
   const capBytes = served ? DEFAULT_READAHEAD_BYTES : (block?.readaheadCapBytes ?? DEFAULT_READAHEAD_BYTES);
   return {
     name: block && !served ? block.name : `${mount.type}:${mount.device}`,

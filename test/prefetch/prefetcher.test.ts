@@ -130,6 +130,7 @@ describeKernel('the order and extent of prefetching', () => {
     };
     expect(await reasonFor({ type: 'zfs' })).toMatch(/ZFS/);
     expect(await reasonFor({ options: 'rw,dax=always' })).toMatch(/DAX/);
+    expect(await reasonFor({ type: 'fuse.sshfs', options: 'rw,user_id=1000' })).toMatch(/private/);
     expect(await reasonFor({ options: 'rw,dax=never' })).toBeUndefined();
   });
 });

@@ -106,6 +106,14 @@ describeKernel('FUSE and network mounts', () => {
     await until(async () => (await fetch(others.at(-1))).kind === 'read');
   });
 
+  test('a local mount below a FUSE directory goes to a helper too', async () => {
+    const [point] = on(await fuseForTest({ files: treeOf(NAMES) }), ['d']);
+    execFileSync('mount', ['--bind', diskForTest({ files: { file: 9000 } }).path, point]);
+    const others = helpersOf(process.pid);
+    expect(await prefetcherForTest().fetch(`${point}/file`)).toMatchObject({ kind: 'read' });
+    expect(helpersOf(process.pid).filter((pid) => !others.includes(pid))).toHaveLength(1);
+  });
+
   test('a helper that is killed is replaced', async () => {
     const [first, second] = on(await fuseForTest({ files: treeOf(NAMES) }), NAMES);
     const { fetch } = prefetcherForTest();
