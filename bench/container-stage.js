@@ -2,7 +2,8 @@ import { mkdirSync, mkdtempSync, symlinkSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { Stage } from './stage.js';
 import { unmount } from './storage/unmount.js';
-import { run } from './system/processes.js';
+import { atExit } from './system/cleanup.js';
+import { run, runSync } from './system/processes.js';
 
 /** What a container cannot borrow from the machine. */
 export const BASE_LAYER = { name: 'base', revision: 1, packages: ['libc6', 'libgcc-s1', 'libstdc++6'] };
@@ -33,11 +34,14 @@ export class ContainerStage extends Stage {
     const layers = `lowerdir=${root},upperdir=${bundle}/upper,workdir=${bundle}/work`;
     await run(['mount', '-t', 'overlay', '-o', layers, 'overlay', `${bundle}/rootfs`]);
 
-    const crun = ['crun', '--root', `${memory}/crun`, '--cgroup-manager=disabled'];
-    const sample = await super.run(workload, {
-      wrap: () => ({ argv: [...crun, 'run', basename(bundle)], cwd: bundle }),
-    });
-    await unmount(`${bundle}/rootfs`);
-    return sample;
+    const runc = (...args) => ['runc', '--root', `${memory}/runc`, ...args, basename(bundle)];
+    // An interrupted container would leave its cgroups behind.
+    const remove = atExit(() => runSync(runc('delete', '--force')));
+    try {
+      return await super.run(workload, { wrap: () => ({ argv: runc('run'), cwd: bundle }) });
+    } finally {
+      remove();
+      await unmount(`${bundle}/rootfs`);
+    }
   }
 }

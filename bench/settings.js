@@ -53,7 +53,7 @@ export const SETTINGS = {
       return new ContainerStage(sandbox, await openSlowDisk(sandbox, image, PROFILES.cloud));
     },
     workloads: [scipy, eslint],
-    packages: ['crun'],
+    packages: ['runc'],
     coldSeconds: 4,
   },
   sshfs: {

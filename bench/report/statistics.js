@@ -1,6 +1,6 @@
-export const CONFIDENCE = 0.9;
+const CONFIDENCE = 0.9;
 /** The fewest samples whose range holds the true median with that confidence. */
-export const DISTRIBUTION_FREE_FROM = 5;
+const DISTRIBUTION_FREE_FROM = 5;
 /** The 95th percentile of Student's t, by number of samples. */
 const STUDENT_T = { 2: 6.3138, 3: 2.92, 4: 2.3534 };
 
@@ -8,8 +8,9 @@ export function sum(values) {
   return values.reduce((total, value) => total + value, 0);
 }
 
-/** NaN for no values. */
+/** NaN for no values, or if any is NaN. */
 export function median(values) {
+  if (values.some(Number.isNaN)) return NaN;
   const sorted = values.toSorted((a, b) => a - b);
   const middle = (sorted.length - 1) / 2;
   return (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2;

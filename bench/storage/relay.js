@@ -1,9 +1,10 @@
 // Serves one SFTP connection on loopback, read-only, and delays everything that crosses it.
-// Usage: node relay.js ONE_WAY_DELAY_MS UID. Prints the port, and ends with the connection.
+// Usage: node relay.js ONE_WAY_DELAY_MS. Prints the port, and ends with the connection.
 import { spawn } from 'node:child_process';
 import { createServer } from 'node:net';
 
-const [delayMs, uid] = process.argv.slice(2).map(Number);
+const NOBODY = 65534;
+const delayMs = Number(process.argv[2]);
 
 /** Timers of equal length fire in order. What is in transit is bounded by SFTP's own window. */
 function forward(source, destination) {
@@ -14,7 +15,7 @@ function forward(source, destination) {
 const listener = createServer({ noDelay: true }, (connection) => {
   // Nothing authenticates, so there is one connection, served as a user who owns nothing.
   listener.close();
-  const server = spawn('/usr/lib/openssh/sftp-server', ['-R'], { uid, gid: uid, cwd: '/' });
+  const server = spawn('/usr/lib/openssh/sftp-server', ['-R'], { uid: NOBODY, gid: NOBODY, cwd: '/' });
   forward(connection, server.stdin);
   forward(server.stdout, connection);
 });

@@ -1,4 +1,5 @@
 import { mkdtempSync } from 'node:fs';
+import { stat } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { Failure } from '../../dist/text/failure.js';
@@ -11,7 +12,7 @@ const ONE_WAY_DELAY_MS = 1;
 const QUIET_MS = 40;
 
 /** Serves `tree` over sshfs at `sandbox.root`. It has the interface of a slow disk. */
-export async function openSshfs({ memory, root, uid }, tree) {
+export async function openSshfs({ memory, root }, tree) {
   // The cache may lie where the server's user cannot go.
   const served = mkdtempSync(`${memory}/served-`);
   await run(['mount', '--bind', '-o', 'ro', tree, served]);
@@ -22,8 +23,7 @@ export async function openSshfs({ memory, root, uid }, tree) {
     /** A new connection and a new mount: neither the kernel nor sshfs remembers anything. */
     async empty() {
       await unmount(root);
-      // Another user than the workloads', or the probe would watch the server too.
-      relay = startServer([process.execPath, RELAY, ONE_WAY_DELAY_MS, uid + 1]);
+      relay = startServer([process.execPath, RELAY, ONE_WAY_DELAY_MS]);
       const port = await until('the relay to listen', () => {
         relay.assertRunning('The relay');
         return parseInt(relay.output());
@@ -32,8 +32,10 @@ export async function openSshfs({ memory, root, uid }, tree) {
       const client = startServer(['sshfs', '-f', '-o', options, `127.0.0.1:${served}`, root]);
       await until('sshfs to mount', () => {
         client.assertRunning('sshfs');
-        return isMounted(root) && childrenOf(relay.pid).length > 0;
+        return isMounted(root);
       });
+      // Answered only once the connection is up.
+      await stat(root);
     },
 
     edit() {

@@ -11,6 +11,7 @@ export const imported = {
   trainingRuns: 3,
   needsExport: true,
   timeAgainstCold: 0.5,
+  prepare: ({ session }) => session.stage('rebuilt'),
   async pass(context) {
     const stage = await context.session.stage('rebuilt');
     await stage.makeCold(context.workloads[0], context.round);

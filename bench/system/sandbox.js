@@ -52,5 +52,5 @@ export function createSandbox() {
   runSync(['mount', '--make-shared', memory]);
   const root = `${memory}/disk`;
   mkdirSync(root);
-  return { memory, state, root, uid: FIRST_SPARE_UID + 2 * process.pid };
+  return { memory, state, root, uid: FIRST_SPARE_UID + process.pid };
 }
