@@ -13,9 +13,10 @@ import { Translator } from './translator.js';
 
 /** Under emulation, compiling the script can take a minute. */
 const ATTACH_TIMEOUT_MS = 300_000;
-/** Longer than the script's heartbeat. Checks are counted so that a pause of our own is not held against it. */
-const SILENCE_CHECK_MS = 3000;
-const MAX_SILENT_CHECKS = 3;
+/** Two of the script's heartbeats. */
+const SILENCE_MS = 10_000;
+/** After that, time to read what may have come while it was this process that did not run. */
+const LAST_CHANCE_MS = 2000;
 const HARMLESS_MESSAGE = /RLIMIT_MEMLOCK|^Attach(ing|ed) \d+ probes|^\s|WARNING|HINT/;
 
 /** One run of the script, and all that the daemon knows of that run's state in the kernel. */
@@ -30,6 +31,7 @@ export class Attachment {
   private readonly translator: Translator;
   private readonly pump: Pump;
   private watchdog: NodeJS.Timeout;
+  private lastChance: NodeJS.Timeout | undefined;
   private answered = false;
   private closed = false;
   private resending = false;
@@ -90,6 +92,7 @@ export class Attachment {
     this.closed = true;
     this.verdict = verdict;
     clearTimeout(this.watchdog);
+    clearTimeout(this.lastChance);
     this.pump.close();
     this.requests.close();
   }
@@ -100,6 +103,8 @@ export class Attachment {
   }
 
   private deliver(records: WireRecord[], offsetMs: number): void {
+    this.watchdog.refresh();
+    clearTimeout(this.lastChance);
     // Until the first answer, some probes may have been attached and others not.
     if (this.answered) this.emit(this.translator.translate(records, offsetMs));
     for (const { kind, fields } of records) {
@@ -138,14 +143,10 @@ export class Attachment {
   }
 
   private watchForSilence(): void {
-    let bytesRead = this.pump.bytesRead;
-    let silentChecks = 0;
     clearTimeout(this.watchdog);
-    this.watchdog = setInterval(() => {
-      silentChecks = this.pump.bytesRead === bytesRead ? silentChecks + 1 : 0;
-      bytesRead = this.pump.bytesRead;
-      if (silentChecks >= MAX_SILENT_CHECKS) this.close('stopped sending heartbeats');
-    }, SILENCE_CHECK_MS);
+    this.watchdog = setTimeout(() => {
+      this.lastChance = setTimeout(() => this.close('stopped sending heartbeats'), LAST_CHANCE_MS);
+    }, SILENCE_MS);
   }
 
   private noteMessage(line: string): void {

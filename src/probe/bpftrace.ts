@@ -84,8 +84,21 @@ export class Bpftrace {
     return this.child.pid;
   }
 
-  /** It sleeps only when the kernel's buffers are empty or its pipe is full. */
-  isAsleep(): boolean {
+  /**
+   * A moment just before it was seen asleep, which it is only when the kernel's buffers are empty or its
+   * pipe is full. Blocks for up to `waitMs`, which is cheaper than another turn of the event loop.
+   */
+  findAsleep(waitMs: number): number | undefined {
+    const deadlineMs = performance.now() + waitMs;
+    for (;;) {
+      const nowMs = performance.now();
+      if (this.isAsleep()) return nowMs;
+      if (nowMs + NAP_MS >= deadlineMs) return undefined;
+      Atomics.wait(NEVER_NOTIFIED, 0, 0, NAP_MS);
+    }
+  }
+
+  private isAsleep(): boolean {
     if (this.statFile === undefined) return false;
     try {
       const length = readSync(this.statFile, this.stat, 0, this.stat.length, 0);
@@ -104,14 +117,9 @@ export class Bpftrace {
     if (this.tools.canTie) this.paused = this.child.kill('SIGSTOP');
   }
 
-  /** Blocks for up to `waitMs` while it catches up, which is cheaper than another turn of the event loop. */
-  resume(waitMs: number): void {
-    if (!this.paused) return;
+  resume(): void {
+    if (this.paused) this.child.kill('SIGCONT');
     this.paused = false;
-    this.child.kill('SIGCONT');
-    const deadlineMs = performance.now() + waitMs;
-    while (performance.now() + NAP_MS < deadlineMs && !this.isAsleep())
-      Atomics.wait(NEVER_NOTIFIED, 0, 0, NAP_MS);
   }
 
   /** On a gentler signal it would first print its maps. The kernel detaches the probes either way. */

@@ -13,6 +13,7 @@ const MAX_READS_PER_TURN = 2;
 const MAX_HOLD_MS = 250;
 const RECHECK_MS = 1;
 const PATIENT_RECHECK_MS = 5;
+/** How long a turn may block while bpftrace prints what collected. */
 const CATCH_UP_MS = 2;
 
 export interface PumpSink {
@@ -32,8 +33,7 @@ export interface PumpSink {
  */
 export class Pump {
   readonly bpftrace: Bpftrace;
-  /** Rises with all output. */
-  bytesRead = 0;
+  private bytesRead = 0;
   private readonly queue = new ReorderQueue();
   private readonly pipe: Pipe;
   private safeUs = 0;
@@ -76,7 +76,7 @@ export class Pump {
 
   /** Takes a turn as soon as the event loop allows. */
   wake(): void {
-    if (!this.closed) this.immediate ??= setImmediate(() => this.turn(0));
+    if (!this.closed) this.immediate ??= setImmediate(() => this.turn(false));
   }
 
   close(): void {
@@ -87,12 +87,12 @@ export class Pump {
     this.pipe.close();
   }
 
-  private turn(catchUpMs: number): void {
+  private turn(patient: boolean): void {
     clearTimeout(this.timer);
     clearImmediate(this.immediate);
     this.timer = this.immediate = undefined;
-    this.bpftrace.resume(catchUpMs);
-    const progress = this.fill();
+    this.bpftrace.resume();
+    const progress = this.fill(patient || this.sink.patienceMs() > 0 ? CATCH_UP_MS : 0);
     const crowded = this.queue.length >= MAX_QUEUED;
     const records = this.queue.take(crowded ? Infinity : this.safeUs, MAX_BATCH);
     if (records.length > 0) this.sink.records(records, this.offsetMs);
@@ -104,26 +104,25 @@ export class Pump {
     if (behind) this.wake();
     else if (patienceMs > 0 && progress === 'caught up') {
       this.bpftrace.pause();
-      this.turnAfter(patienceMs);
-    } else if (patienceMs > 0) this.turnAfter(Math.min(patienceMs, PATIENT_RECHECK_MS));
-    else if (this.queue.length > 0) this.turnAfter(RECHECK_MS);
+      this.turnAfter(patienceMs, true);
+    } else if (patienceMs > 0) this.turnAfter(Math.min(patienceMs, PATIENT_RECHECK_MS), true);
+    else if (this.queue.length > 0) this.turnAfter(RECHECK_MS, false);
   }
 
-  private turnAfter(delayMs: number): void {
-    this.timer = setTimeout(() => this.turn(CATCH_UP_MS), delayMs);
+  private turnAfter(delayMs: number, patient: boolean): void {
+    this.timer = setTimeout(() => this.turn(patient), delayMs);
   }
 
   /** Reads what there is room and time for, and raises `safeUs`. */
-  private fill(): 'unread' | 'busy' | 'caught up' {
-    const nowMs = performance.now();
-    const nowUs = Math.max(this.queue.newestUs, (nowMs - this.offsetMs) * 1000);
+  private fill(waitMs: number): 'unread' | 'busy' | 'caught up' {
+    const asleepMs = this.bpftrace.findAsleep(this.queue.length < MAX_BATCH ? waitMs : 0);
+    const nowUs = Math.max(this.queue.newestUs, ((asleepMs ?? performance.now()) - this.offsetMs) * 1000);
     const before = this.bytesRead;
-    const asleep = this.bpftrace.isAsleep();
     let dry = false;
     for (let reads = 0; !dry && reads < MAX_READS_PER_TURN && this.queue.length < MAX_QUEUED; reads++)
       dry = this.pipe.read();
     if (!dry) return 'unread';
-    const caughtUp = asleep && this.bytesRead - before < this.pipe.capacityBytes / 2;
+    const caughtUp = asleepMs !== undefined && this.bytesRead - before < this.pipe.capacityBytes / 2;
     this.safeUs = Math.max(this.safeUs, caughtUp ? nowUs : nowUs - MAX_HOLD_MS * 1000);
     return caughtUp ? 'caught up' : 'busy';
   }
