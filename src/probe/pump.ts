@@ -39,6 +39,7 @@ export class Pump {
   private safeUs = 0;
   /** No record arrives before it happened. The closest call gives the offset, and follows a suspend. */
   private offsetMs = Infinity;
+  private held: { newestUs: number; untilMs: number } | undefined;
   private timer: NodeJS.Timeout | undefined;
   private immediate: NodeJS.Immediate | undefined;
   private closed = false;
@@ -116,15 +117,30 @@ export class Pump {
   /** Reads what there is room and time for, and raises `safeUs`. */
   private fill(waitMs: number): 'unread' | 'busy' | 'caught up' {
     const asleepMs = this.bpftrace.findAsleep(this.queue.length < MAX_BATCH ? waitMs : 0);
-    const nowUs = Math.max(this.queue.newestUs, ((asleepMs ?? performance.now()) - this.offsetMs) * 1000);
+    const asleepUs = Math.max(this.queue.newestUs, ((asleepMs ?? 0) - this.offsetMs) * 1000);
     const before = this.bytesRead;
     let dry = false;
     for (let reads = 0; !dry && reads < MAX_READS_PER_TURN && this.queue.length < MAX_QUEUED; reads++)
       dry = this.pipe.read();
     if (!dry) return 'unread';
-    const caughtUp = asleepMs !== undefined && this.bytesRead - before < this.pipe.capacityBytes / 2;
-    this.safeUs = Math.max(this.safeUs, caughtUp ? nowUs : nowUs - MAX_HOLD_MS * 1000);
-    return caughtUp ? 'caught up' : 'busy';
+    if (asleepMs === undefined || this.bytesRead - before >= this.pipe.capacityBytes / 2) {
+      this.releaseOverdue();
+      return 'busy';
+    }
+    this.safeUs = Math.max(this.safeUs, asleepUs);
+    this.held = undefined;
+    return 'caught up';
+  }
+
+  /** The wait counts from arrival: when bpftrace is far behind, an old record may have older ones to come. */
+  private releaseOverdue(): void {
+    const nowMs = performance.now();
+    if (this.held && nowMs >= this.held.untilMs) {
+      this.safeUs = Math.max(this.safeUs, this.held.newestUs);
+      this.held = undefined;
+    }
+    if (this.queue.newestUs > this.safeUs)
+      this.held ??= { newestUs: this.queue.newestUs, untilMs: nowMs + MAX_HOLD_MS };
   }
 
   private text(line: string): void {

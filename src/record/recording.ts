@@ -1,12 +1,12 @@
 import { once } from 'node:events';
 import { MountTable } from '../mounts/mount-table.js';
 import { Probe, type ProbeStats, type Scope } from '../probe/probe.js';
-import { codeOf, Failure, messageOf } from '../text/failure.js';
+import { Failure } from '../text/failure.js';
 import { printable } from '../text/path.js';
 import { formatCount, formatCounted } from '../text/units.js';
 import { TraceWriter } from '../trace/writer.js';
 import { dieOf, inheritedDescriptors, startChild } from '../warm/child.js';
-import { warn } from '../warm/run.js';
+import { exitUnstarted, warn } from '../warm/run.js';
 
 const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 
@@ -25,11 +25,8 @@ async function runCommand(probe: Probe, command: string[], descriptors: number[]
     const [code, signal] = (await once(child, 'exit')) as [number, NodeJS.Signals | null];
     return signal ?? code;
   } catch (error) {
-    const absent = codeOf(error) === 'ENOENT';
-    warn(
-      `Cannot run "${printable(command[0])}": ${absent ? 'command not found' : printable(messageOf(error))}.`,
-    );
-    return absent ? 127 : 126;
+    await probe.stop();
+    return exitUnstarted(command[0], error);
   }
 }
 

@@ -88,10 +88,9 @@ describeKernel('the probe under faults', () => {
     });
     const watcher = await watcherForTest();
     await watcher.shell('cat kept', path);
-    for (let directory = 0; directory < 14; directory++) {
-      const events = await watcher.perl(`open F, "${directory}/$_" for 1..5000`, path);
-      expect(opened(path, events)).toHaveLength(5000);
-    }
+    for (let directory = 0; directory < 14; directory++)
+      await watcher.perl(`open F, "${directory}/$_" for 1..5000`, path);
+    await expect.poll(() => opened(path, watcher.events).length, PATIENTLY).toBe(70_001);
     const losses = () => watcher.events.filter(({ kind }) => kind === 'lost');
     await expect.poll(losses, PATIENTLY).toMatchObject([{ count: 0 }]);
     expect(below(path, await watcher.shell('cat kept', path))).toMatchObject([{ cachedPages: 1 }]);
