@@ -65,7 +65,7 @@ export function systemCall<const P extends readonly Parameter[]>(
   const bind = () => (bound ??= load().libc.func('syscall', 'long', ['long', ...parameters]));
   const outcome = (result: number) => (result === -1 ? -load().koffi.errno() : result);
   return {
-    now: (...args) => outcome(bind()(number, ...args)),
+    now: (...args) => outcome(bind()(number, ...args) as number),
     offLoop: (...args) =>
       new Promise((resolve, reject) => {
         bind().async(number, ...args, (error: Error | null, result: number) =>
