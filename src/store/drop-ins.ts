@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { Model } from '../model/model.js';
 import { codeOf } from '../text/failure.js';
 import { printable } from '../text/path.js';
-import { formatCount } from '../text/units.js';
+import { formatCounted } from '../text/units.js';
 import { causeOf, readRegularFile, TEMPORARY } from './files.js';
 import { importLimitBytes } from './operations.js';
 import { parseModel } from './read-model.js';
@@ -62,7 +62,7 @@ export class MergedModels {
         const hash = Buffer.from(await crypto.subtle.digest('SHA-256', bytes)).toString('hex');
         if (!this.hashes.delete(hash)) {
           const files = model.absorb(parseModel(bytes, { maxFiles: model.maxFiles }));
-          report.info(`Merged ${formatCount(files)} files from the model ${printable(path)}.`);
+          report.info(`Merged ${formatCounted(files, 'file')} from the model ${printable(path)}.`);
           merged++;
         }
         this.hashes.add(hash);

@@ -23,8 +23,10 @@ export function exitUnstarted(name: string, error: unknown): never {
   process.exit(code === 'ENOENT' ? 127 : 126);
 }
 
+const importPrefetch = () => import('./prefetch.js');
+
 /** Starts the command, prefetches for it meanwhile, and ends this process as the command ends. */
-export function runWarm(options: WarmOptions): void {
+export function runWarm(options: WarmOptions, loadPrefetch = importPrefetch): void {
   const env = callersEnvironment();
   let exit: (code: number) => void = (code) => process.exit(code);
   const giveUp = (error: unknown) => warn(`${messageOf(error)} The command runs without prefetching.`);
@@ -37,7 +39,7 @@ export function runWarm(options: WarmOptions): void {
       .on('spawn', () => {
         // No fault of the prefetching may cost the command its status.
         process.on('uncaughtException', giveUp);
-        import('./prefetch.js')
+        loadPrefetch()
           .then((module) => module.warmCommand(options, env, warn, (exitNow) => (exit = exitNow)))
           .catch(giveUp);
       });
@@ -47,8 +49,8 @@ export function runWarm(options: WarmOptions): void {
 }
 
 /** False if the arguments need the full parser. */
-export function tryWarm(args: readonly string[]): boolean {
+export function tryWarm(args: readonly string[], loadPrefetch: typeof importPrefetch): boolean {
   const options = parsePlainWarm(args);
-  if (options) runWarm(options);
+  if (options) runWarm(options, loadPrefetch);
   return options !== undefined;
 }

@@ -146,6 +146,14 @@ describeKernel('warm on a cold disk', () => {
     expect(residentBytes(at('other'))).toBe(0);
   });
 
+  test('in a chroot whose root is not a mount, and so is missing from mountinfo', () => {
+    const disk = diskForTest({ files: { 'root/own/a': 9000, 'root/own/b': 9000 }, megabytes: 32 });
+    const enter = `for d in /*/; do mkdir "$0$d"; mount --rbind "$d" "$0$d"; done; exec chroot "$0" "$@"`;
+    const warm = [process.execPath, BIN, 'warm', '--model', modelFile(modelOf(['/own/a', '/own/b']))];
+    execFileSync('unshare', ['--mount', 'sh', '-ec', enter, `${disk.path}/root`, ...warm]);
+    expect(['a', 'b'].map((name) => isResident(`${disk.path}/root/own/${name}`))).toEqual([true, true]);
+  });
+
   test('without a command it waits until all is read, and its counts add up', async () => {
     const { at, model } = trained();
     const result = JSON.parse((await prefetchd('warm', '--model', model, '--json')).stdout);
