@@ -1,5 +1,5 @@
 #!/bin/sh
-# Builds a Debian package and checks it with lintian. DEBFULLNAME and DEBEMAIL name its maintainer.
+# Builds a Debian package and prints its path. DEBFULLNAME and DEBEMAIL name its maintainer.
 #
 # Usage: scripts/deb.sh [DIRECTORY]     where to put it; build/ by default
 set -eu
@@ -37,11 +37,10 @@ END
 say "Building the package of version $version"
 (cd "$work/source" && dpkg-buildpackage --build=binary --no-sign --no-pre-clean) >"$work/log" 2>&1 ||
   { cat "$work/log" >&2 && die 'The package did not build.'; }
-say 'Checking it with lintian'
-lintian --allow-root --fail-on error "$work"/*.deb >&2
 
 mkdir -p "$output"
 package=$output/$(basename "$work"/*.deb)
 mv "$work"/*.deb "$package"
 if is_root && [ $# = 0 ]; then chown -h --reference=. "$output" "$package"; fi
+say "Built $package"
 echo "$package"

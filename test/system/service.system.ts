@@ -68,6 +68,9 @@ beforeAll(async () => {
   await guest.booted();
   await run(`mount /dev/vdb /home; useradd --no-create-home dev; chown -R dev: /home/dev
     install /home/dev/prefetchd/test/system/reader.sh /opt/reader; ln -s /opt/reader /usr/bin/reader`);
+  // The unit's limits are meant for real processors.
+  await run(`mkdir /etc/systemd/system/service.d
+    printf '%s\\n' [Service] TimeoutStartSec=10min TimeoutStopSec=2min >/etc/systemd/system/service.d/slow.conf`);
 });
 
 beforeEach(({ onTestFailed }) =>
