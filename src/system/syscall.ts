@@ -22,6 +22,8 @@ const NUMBERS = {
   pipe2: [293, 59],
   prctl: [157, 167],
   sendfile: [40, 71],
+  sendto: [44, 206],
+  socket: [41, 198],
   statx: [332, 291],
 } as const;
 const ARCHITECTURE = ['x64', 'arm64'].indexOf(process.arch);
