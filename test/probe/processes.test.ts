@@ -81,7 +81,7 @@ describeKernel('the processes that the probe reports', () => {
 });
 
 describeKernel("the probe's scope", () => {
-  test('takes in the descendants of a cgroup, but never the daemon or its own children', async () => {
+  test('takes in the descendants of a cgroup, but not a child of the daemon itself', async () => {
     const { path } = diskForTest({ megabytes: 16, files: { inside: 1, outside: 1, helper: 1 } });
     const hierarchy = /^\S+ (\S+) cgroup2 /m.exec(readFileSync('/proc/mounts', 'utf8'))[1];
     const cgroup = `${hierarchy}/prefetchd-probe-test-${process.pid}`;
