@@ -32,13 +32,14 @@ export function report(result: Measurement): string {
     row(name, ...[mean(timesMs[name]), Math.min(...timesMs[name]), Math.max(...timesMs[name])].map(ms)),
   );
   const skips = Object.entries(result.skipped).filter(([reason]) => !ORDINARY_SKIPS.includes(reason));
+  const held = evicted.keptBytes > 0 ? ` and ${formatSize(evicted.keptBytes)} that other programs hold` : '';
   return [
     row(`${result.runs} runs each`, 'mean', 'fastest', 'slowest'),
     ...times,
     '',
     `A prefetched run read ${formatCounted(prefetch.files, 'file')} (${formatSize(prefetch.bytes)}) ahead.`,
-    `Cold means ${formatCounted(evicted.files, 'file')} evicted. Directories, and ${formatSize(evicted.keptBytes)} that other programs hold, stayed`,
-    'in memory, so the first start after a boot waits longer than this.',
+    `Cold means ${formatCounted(evicted.files, 'file')} evicted. Directories${held} stayed in memory,`,
+    'so the first start after a boot waits longer than this.',
     ...skips.map(
       ([reason, count]) => `Skipped ${formatCounted(count, 'prefetch request')} in all: ${reason}.`,
     ),
