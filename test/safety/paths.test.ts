@@ -80,6 +80,14 @@ describeKernel('the daemon, on paths that users control', () => {
     disk.unmount();
   });
 
+  test('counts a path that is too deep, and learns those around it', async () => {
+    const deep = `${'d/'.repeat(80)}file`;
+    const disk = diskForTest({ files: treeOf(['before', deep, 'after']) });
+    await train(daemon, on(disk, ['before', deep, 'after']), 'deep');
+    expect((await daemon.status()).events.skipped['path too deep']).toBe(1);
+    expect(await daemon.predict(`${disk.path}/before`)).toEqual([`${disk.path}/after`]);
+  });
+
   test('follows a renamed file and a renamed directory', async () => {
     const disk = diskForTest({ files: treeOf([...names, 'old', 'lib1/a', 'lib1/b']) });
     await train(daemon, on(disk, [...names, 'old', 'lib1/a', 'lib1/b']), 'renames');
