@@ -22,14 +22,14 @@ function onSlowDisk(profile, build = 0) {
  * models are trained, if not itself; and a typical cold run's seconds, for the estimate.
  */
 export const SETTINGS = {
-  cloud: { title: 'Cloud profile', open: onSlowDisk('cloud'), workloads: WORKLOADS, coldSeconds: 2.3 },
+  cloud: { title: 'Cloud profile', open: onSlowDisk('cloud'), workloads: WORKLOADS, coldSeconds: 2.5 },
   rebuilt: { open: onSlowDisk('cloud', 1), workloads: WORKLOADS },
   serial: {
     title: 'Serial profile',
     open: onSlowDisk('serial'),
     workloads: WORKLOADS,
     trainedIn: 'cloud',
-    coldSeconds: 4,
+    coldSeconds: 4.8,
   },
   'reordered-cloud': {
     title: 'Trained on a different order, cloud profile',

@@ -25,7 +25,7 @@ function bar(left, top, { value, interval }, colour) {
     rectangle(BAR_WIDTH, COLOURS.track),
     rectangle(widthOf(value), colour),
     `<path d="M${from} ${top + BAR_HEIGHT / 2}H${to}" stroke="${COLOURS.ink}"/>`,
-    text(left + BAR_WIDTH + 38, top + BAR_HEIGHT - 2, percent(value), 'text-anchor="end"'),
+    text(left + BAR_WIDTH + 4, top + BAR_HEIGHT - 2, percent(value)),
   ];
 }
 

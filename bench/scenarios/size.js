@@ -60,7 +60,7 @@ async function afterLearning(sandbox) {
 
 export const memory = {
   name: 'memory',
-  seconds: 45,
+  seconds: 60,
 
   measure: async ({ sandbox }) => ({
     empty: await afterLoading(sandbox, 0),
