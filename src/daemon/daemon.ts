@@ -19,6 +19,7 @@ import { BurstLog } from './log-bursts.js';
 import type { Logger } from './logger.js';
 import type { Notifier } from './notify.js';
 import { Pipeline } from './pipeline.js';
+import { rehearse } from './rehearsal.js';
 
 const TICK_MS = 2000;
 /** A daemon that starts later than this after the kernel has missed the boot. */
@@ -106,7 +107,10 @@ export class Daemon {
     }
     this.scheduleTicks();
     void this.metrics.setPath(config.metricsFile);
-    await pipeline.probe.start();
+    const rehearsed = rehearse(config.predictor, this.volumes).catch((error) =>
+      this.logger.debug(`The rehearsal failed: ${printable(messageOf(error))}.`),
+    );
+    await Promise.all([pipeline.probe.start(), rehearsed]);
     if (!this.stopping) this.notifier.ready();
   }
 

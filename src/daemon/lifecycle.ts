@@ -3,7 +3,7 @@ import { exitNow } from '../system/process.js';
 import { messageOf } from '../text/failure.js';
 import { loadConfig, reloadConfig, type RunFlags } from './config.js';
 import { Daemon } from './daemon.js';
-import { keepHeapSmall } from './heap.js';
+import { tuneRuntime } from './runtime.js';
 import { createLogger } from './logger.js';
 import { Notifier } from './notify.js';
 
@@ -17,7 +17,7 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
   let onHangUp = () => void (reloadWanted = true);
   process.on('SIGHUP', () => onHangUp());
 
-  keepHeapSmall();
+  tuneRuntime();
   const config = await loadConfig(flags);
   checkPlatform();
   const logger = createLogger(config.logLevel);

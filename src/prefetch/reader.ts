@@ -67,15 +67,15 @@ async function list(directory: OpenFile, order: Order): Promise<Report> {
 }
 
 /** Resolves to a negative errno on failure. */
-async function fetch(file: OpenFile, piece: Extent): Promise<number> {
+async function fetch(file: OpenFile, piece: Extent, ownPages: boolean): Promise<number> {
   const { fd } = file;
   if (piece.length <= ONE_SEND_BYTES) return pullIn(fd, piece.offset, piece.length);
   await fadvise.offLoop(fd, piece.offset, piece.length, FADV_WILLNEED);
   // Waiting on a page counts as a use, and with the program's own that would promote it over other programs'
-  // pages. So wait on the last alone, then on any that came out of order or that the kernel left out.
+  // pages. So wait on the last alone, then on any that the kernel left out.
   const lastPage = piece.offset + piece.length - machinePageBytes();
   let result = await pullIn(fd, lastPage, 1);
-  for (const { offset, length } of (file.owned && notArrived(fd, [piece])) || [piece])
+  for (const { offset, length } of file.owned ? findAbsent(fd, [piece], ownPages) : [piece])
     if (result >= 0) result = await pullIn(fd, offset, length);
   return result;
 }
@@ -95,7 +95,9 @@ async function read(file: OpenFile, order: Order): Promise<[Report, Extent?]> {
   fadvise.now(file.fd, 0, 0, FADV_RANDOM);
   const startMs = performance.now();
   const startIdleMs = loopIdleMs();
-  const failure = (await Promise.all(slice.map((piece) => fetch(file, piece)))).find((result) => result < 0);
+  const failure = (await Promise.all(slice.map((piece) => fetch(file, piece, order.ownPages)))).find(
+    (result) => result < 0,
+  );
   if (failure !== undefined) return [refusalFor(failure)];
   const readMs = performance.now() - startMs;
   const idleMs = loopIdleMs() - startIdleMs;
