@@ -7,6 +7,8 @@ import { eslint } from './workloads/eslint.js';
 import { layersOf, WORKLOADS } from './workloads/index.js';
 import { scipy, sympy } from './workloads/python.js';
 import { REORDERED } from './workloads/reordered.js';
+import { grep } from './workloads/search.js';
+import { parallelMake, patchAndRebuild } from './workloads/toolchain.js';
 
 function onSlowDisk(profile, build = 0) {
   return async (sandbox, workloads) =>
@@ -22,12 +24,13 @@ function onSlowDisk(profile, build = 0) {
  * models are trained, if not itself; and a typical cold run's seconds, for the estimate.
  */
 export const SETTINGS = {
-  cloud: { title: 'Cloud profile', open: onSlowDisk('cloud'), workloads: WORKLOADS, coldSeconds: 2.5 },
+  cloud: { title: 'Cloud profile', open: onSlowDisk('cloud'), workloads: WORKLOADS, coldSeconds: 2.8 },
   rebuilt: { open: onSlowDisk('cloud', 1), workloads: WORKLOADS },
   serial: {
     title: 'Serial profile',
     open: onSlowDisk('serial'),
-    workloads: WORKLOADS,
+    // One of each kind, since runs here take twice as long.
+    workloads: [scipy, grep, eslint, parallelMake, patchAndRebuild],
     trainedIn: 'cloud',
     coldSeconds: 4.8,
   },

@@ -5,7 +5,7 @@ import { median, sum } from '../report/statistics.js';
 import { bytesWrittenBy, cpuMsOf, cpuMsOfEndedChildren, familyOf } from '../system/proc.js';
 import { progress } from '../system/progress.js';
 
-const WARM_PASSES = 3;
+const WARM_PASSES = 2;
 /** For the daemon to get through the events of a pass that has just ended. */
 const CATCH_UP_MS = 500;
 const BEFORE_IDLE_MS = 3000;
@@ -33,7 +33,7 @@ async function warmPass(stage, workloads, processes = []) {
 export const overhead = {
   name: 'overhead',
   trainingRuns: 3,
-  seconds: 65,
+  seconds: 80,
 
   async measure(session) {
     await session.models('cloud');
