@@ -1,3 +1,4 @@
+import { tuneRuntime } from '../../dist/daemon/runtime.js';
 import { Model } from '../../dist/model/model.js';
 import { DEFAULT_PREDICTOR } from '../../dist/model/registry.js';
 import { Engine } from '../../dist/plan/engine.js';
@@ -70,6 +71,7 @@ async function longestStallMs(work) {
 
 /** Loads the checkpoint in `directory` and saves it again, as the daemon does. */
 export async function loadAndSave(directory) {
+  tuneRuntime();
   const startMs = performance.now();
   const state = new StateDirectory(directory, { warn: refuse, info() {} });
   const model = await state.load(DEFAULT_PREDICTOR, { maxFiles: Number.MAX_SAFE_INTEGER });

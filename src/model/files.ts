@@ -8,6 +8,9 @@ export const MAX_PATH_BYTES = 4096 + 256;
 const MAX_PAGE = 2 ** 32 - 1;
 /** Over all files. About 8 MB, and ten times what a desktop's binaries need. */
 const MAX_RANGE_NUMBERS = 1 << 20;
+/** V8's longest string, rounded down. */
+const MAX_PATH_SECTION_BYTES = 500_000_000;
+const FILES_PER_STEP = 1024;
 /** What V8 spends on a string's header, its slot in an array and its entry in a Map. */
 const PATH_OVERHEAD_BYTES = 64;
 
@@ -120,26 +123,33 @@ export class FileTable {
     else for (let i = 0; i < ranges.length; i += 2) this.addRange(file, ranges[i], ranges[i + 1]);
   }
 
-  save(): Sections {
-    const ranges = new Uint32Array(2 * this.learnedRanges.size + this.rangeNumbers);
+  /** The first step takes the snapshot. The slow encoding is left to the others, and learning may go on between. */
+  *saveInSteps(): Generator<void, Sections> {
+    const { idLimit, pathBytes, rangeNumbers } = this;
+    const paths = this.paths.slice();
+    const learnedRanges = [...this.learnedRanges];
+    const columns: [string, Uint8Array][] = [
+      ['files.sizes', bytesOf(this.sizes.slice(0, idLimit))],
+      ['files.directories', this.directories.slice(0, idLimit)],
+      ['files.visits', this.visits.slice(0, idLimit)],
+      ['files.waves', this.waves.slice(0, idLimit)],
+      ['files.seen', bytesOf(this.lastSeenMinutes.slice(0, idLimit))],
+    ];
+    const pathSection = Buffer.alloc(pathBytes + idLimit);
+    for (let file = 0, at = 0; file < idLimit; file += FILES_PER_STEP) {
+      yield;
+      at += pathSection.write(paths.slice(file, file + FILES_PER_STEP).join('\0'), at, 'latin1') + 1;
+    }
+    const ranges = new Uint32Array(2 * learnedRanges.length + rangeNumbers);
     let at = 0;
-    for (const [file, numbers] of this.learnedRanges) {
+    for (const [index, [file, numbers]] of learnedRanges.entries()) {
+      if (index % FILES_PER_STEP === 0) yield;
       ranges[at++] = file;
       ranges[at++] = numbers.length;
-      for (const number of numbers) ranges[at++] = number;
+      ranges.set(numbers, at);
+      at += numbers.length;
     }
-    const paths = Buffer.alloc(this.pathBytes + this.idLimit);
-    at = 0;
-    for (const path of this.paths) at += paths.write(path, at, 'latin1') + 1;
-    return new Map([
-      ['files.paths', paths],
-      ['files.sizes', bytesOf(this.sizes.slice(0, this.idLimit))],
-      ['files.directories', this.directories.slice(0, this.idLimit)],
-      ['files.visits', this.visits.slice(0, this.idLimit)],
-      ['files.waves', this.waves.slice(0, this.idLimit)],
-      ['files.seen', bytesOf(this.lastSeenMinutes.slice(0, this.idLimit))],
-      ['files.ranges', bytesOf(ranges)],
-    ]);
+    return new Map([['files.paths', pathSection], ...columns, ['files.ranges', bytesOf(ranges)]]);
   }
 
   load(sections: Sections, maxIds: number): void {
@@ -160,20 +170,22 @@ export class FileTable {
 
   private loadPaths(section: Uint8Array | undefined, ids: number): void {
     check(section, 'it has no paths');
-    const bytes = Buffer.from(section.buffer, section.byteOffset, section.length);
+    check(section.length <= MAX_PATH_SECTION_BYTES, 'its paths take too much room');
+    // One string, of which each path is a slice: a call into Buffer for each would take twice as long.
+    const text = Buffer.from(section.buffer, section.byteOffset, section.length).toString('latin1');
     this.paths = new Array<BytePath>(ids);
     let start = 0;
     for (let file = 0; file < ids; file++) {
-      const end = bytes.indexOf(0, start);
+      const end = text.indexOf('\0', start);
       check(end >= 0 && end - start <= MAX_PATH_BYTES, 'a path is cut short or too long');
-      const path = (this.paths[file] = bytes.toString('latin1', start, end));
+      const path = (this.paths[file] = text.slice(start, end));
       start = end + 1;
       this.pathBytes += path.length;
       if (path === '') this.freeIds.push(file);
       else this.ids.set(path, file);
     }
     check(
-      start === bytes.length && this.ids.size + this.freeIds.length === ids,
+      start === text.length && this.ids.size + this.freeIds.length === ids,
       'its paths do not match its files',
     );
   }

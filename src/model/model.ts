@@ -76,8 +76,18 @@ export class Model {
   }
 
   save(): Sections {
+    const steps = this.saveInSteps();
+    for (;;) {
+      const step = steps.next();
+      if (step.done) return step.value;
+    }
+  }
+
+  /** Gives the model as it was at the first step, however it changes between steps. */
+  *saveInSteps(): Generator<void, Sections> {
     const age = bytesOf(Uint32Array.of(this.ageMinutes));
-    return new Map([['age', age], ...this.files.save(), ...this.predictor.save(), ...this.routes.save()]);
+    const sequences = [...this.predictor.save(), ...this.routes.save()];
+    return new Map([['age', age], ...(yield* this.files.saveInSteps()), ...sequences]);
   }
 
   /** Gives an unknown path its id, evicting cold files if the model is full. NO_FILE if it is too long. */

@@ -143,7 +143,10 @@ export class PartitionedTrie {
 
   save(): Sections {
     const packed = new Uint32Array(2 * this.nodes);
-    for (let root = 0, to = 0; root < this.sizes.length; root++) to = this.copyOut(root, packed, to);
+    // Events wait for this, and it runs too seldom to be optimised: so one flat loop, with no calls.
+    const { arena, starts, sizes } = this;
+    for (let root = 0, to = 0; root < sizes.length; root++)
+      for (let from = starts[root], end = from + 2 * sizes[root]; from < end;) packed[to++] = arena[from++];
     return new Map([
       ['trie.sizes', bytesOf(this.sizes.slice())],
       ['trie.nodes', bytesOf(packed)],
@@ -269,10 +272,9 @@ export class PartitionedTrie {
     this.arena = arena;
   }
 
-  private copyOut(root: FileId, target: Uint32Array, to: number): number {
+  private copyOut(root: FileId, target: Uint32Array, to: number): void {
     const { arena } = this;
     const end = this.starts[root] + 2 * this.sizes[root];
     for (let from = this.starts[root]; from < end;) target[to++] = arena[from++];
-    return to;
   }
 }

@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { tuneRuntime } from '../daemon/runtime.js';
 import type { Model } from '../model/model.js';
 import type { FileId } from '../model/predictor.js';
 import { MountTable } from '../mounts/mount-table.js';
@@ -101,6 +102,7 @@ export async function warmCommand(
   warn: Warn,
   useExit: (exit: (code: number) => void) => void,
 ): Promise<void> {
+  tuneRuntime();
   const loading = loadModel(options, warn);
   // Whichever of the two fails first is reported.
   loading.catch(() => {});

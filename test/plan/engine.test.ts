@@ -184,3 +184,16 @@ test('an excluded program is not learned, and what only it taught can be removed
     '/ls',
   ]);
 });
+
+test('a save in steps holds the model as it was at the first, whatever is learned or forgotten meanwhile', () => {
+  const machine = new Machine();
+  machine.train('/app', 1, paths('/f', 3000));
+  const before = machine.model.save();
+  const steps = machine.model.saveInSteps();
+  steps.next();
+  machine.model.forget((path) => path.startsWith('/f/2'));
+  machine.train('/other', 2, paths('/g', 500));
+  let step = steps.next();
+  while (!step.done) step = steps.next();
+  expect(step.value).toEqual(before);
+});
