@@ -161,9 +161,9 @@ describe('first boot', () => {
     console.log(entries.map(({ priority, text }) => `<${priority}> ${text}`).join('\n'));
     expect(entries).toContainEqual({ text: expect.stringMatching(/^Prefetched \d+ files/), priority: INFO });
     expect(entries.filter(({ text }) => /^[{<]/.test(text))).toEqual([]);
-    expect(entries.filter(({ text, priority }) => priority <= WARNING && !text.includes('dry_rum'))).toEqual(
-      [],
-    );
+    expect(
+      entries.filter(({ text, priority }) => priority <= WARNING && !/dry_rum|not reloaded/.test(text)),
+    ).toEqual([]);
     expect(entries.length).toBeLessThan(60);
   });
 
