@@ -29,13 +29,13 @@ function eventsWanted() {
 }
 
 /** Asks for the status for as long as `step` lasts, and gives the longest wait. */
-async function slowestStatusDuring(step, { client }) {
+async function slowestStatusDuring(step, subject) {
   let slowestMs = 0;
   let over = false;
   async function watch() {
     for (; !over; await sleep(STATUS_EVERY_MS)) {
       const startMs = performance.now();
-      await client.status();
+      await subject.look();
       slowestMs = Math.max(slowestMs, performance.now() - startMs);
     }
   }

@@ -3,18 +3,26 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { connect } from 'node:net';
 import { Client } from '../../dist/control/client.js';
 import { PROGRAM } from '../daemon.js';
-import { childrenOf, residentBytesOf } from '../system/proc.js';
+import { median } from '../report/statistics.js';
+import { childrenOf } from '../system/proc.js';
 import { startServer, until } from '../system/processes.js';
 
 const WARNING = 40;
 
-function usageOf(pid) {
-  return { rssBytes: residentBytesOf(pid), descriptors: readdirSync(`/proc/${pid}/fd`).length };
+/** Resident memory rises and falls with each garbage collection, so one reading says little. */
+function usageOf(pid, costs) {
+  const readings = costs.filter(Boolean).map(({ rssBytes }) => rssBytes);
+  return {
+    rssBytes: median(readings),
+    peakBytes: readings.reduce((peak, bytes) => Math.max(peak, bytes)),
+    descriptors: readdirSync(`/proc/${pid}/fd`).length,
+  };
 }
 
 /** The daemon under test, with its default limits, and the faults that can be done to it. */
 export class Subject {
   #follower;
+  #costs = [];
 
   constructor({ memory, state, uid }) {
     this.configFile = `${memory}/config.toml`;
@@ -66,9 +74,26 @@ export class Subject {
     this.#follower.on('error', () => {}).write('GET /v1/log?follow=1 HTTP/1.1\r\nHost: soak\r\n\r\n');
   }
 
-  async sample() {
+  async look() {
     const status = await this.client.status();
-    return { status, daemon: usageOf(this.server.pid), bpftrace: usageOf(this.#probePid()) };
+    this.#costs.push(status.cost);
+    return status;
+  }
+
+  /** Sums up the looks since the last sample. */
+  async sample() {
+    const status = await this.look();
+    const costs = this.#costs.splice(0);
+    const usage = (name, pid) =>
+      usageOf(
+        pid,
+        costs.map((cost) => cost[name]),
+      );
+    return {
+      status,
+      daemon: usage('daemon', this.server.pid),
+      bpftrace: usage('bpftrace', this.#probePid()),
+    };
   }
 
   /** Gives its exit status, and what it logged above the level of a warning. */

@@ -11,7 +11,7 @@ function flatness(samples, process) {
   const [middle, last] = [samples.slice(-2 * third, -third), samples.slice(-third)];
   const medians = (key) => [middle, last].map((part) => median(part.map((sample) => sample[process][key])));
   const [rss, descriptors] = [medians('rssBytes'), medians('descriptors')];
-  const highest = Math.max(...samples.map((sample) => sample[process].rssBytes));
+  const highest = Math.max(...samples.map((sample) => sample[process].peakBytes));
   return [
     {
       name: `${process} memory`,

@@ -1,4 +1,5 @@
 import { checkPlatform } from '../probe/probe.js';
+import { returnLargeBlocks } from '../system/allocator.js';
 import { exitNow } from '../system/process.js';
 import { messageOf } from '../text/failure.js';
 import { loadConfig, reloadConfig, type RunFlags } from './config.js';
@@ -20,6 +21,7 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
   tuneRuntime();
   const config = await loadConfig(flags);
   checkPlatform();
+  returnLargeBlocks();
   const logger = createLogger(config.logLevel);
   const notifier = new Notifier((error) => logger.warn(`Cannot notify systemd: ${messageOf(error)}.`));
   const daemon = await Daemon.open(config, logger, notifier);

@@ -44,7 +44,7 @@ export interface SystemCall<A extends unknown[]> {
 let native: { koffi: typeof Koffi; libc: ReturnType<typeof Koffi.load> } | undefined;
 
 /** Loaded on first use, so that commands which make no such call do not pay for it. */
-function load(): NonNullable<typeof native> {
+export function load(): NonNullable<typeof native> {
   if (native) return native;
   if (ARCHITECTURE < 0) throw new Failure(`prefetchd runs on x86-64 and arm64, not on ${process.arch}.`);
   const koffi = createRequire(import.meta.url)('koffi') as typeof Koffi;
