@@ -98,7 +98,7 @@ export function guessNotes(results: readonly Result[]): string[] {
 export const EMR_LEGEND =
   'EMR is the effective miss ratio: a false prediction costs α of a miss. Lower is better.';
 
-/** The option as it would be typed: parentheses mean something to a shell. */
+/** The option as it would be typed: parentheses and spaces mean something to a shell. */
 export function predictorOption(spec: string): string {
-  return `--predictor ${spec.includes('(') ? `'${spec}'` : spec}`;
+  return `--predictor ${/[(\s]/.test(spec) ? `'${spec}'` : spec}`;
 }
