@@ -9,6 +9,8 @@ interface Candidate {
   probability: number;
 }
 
+/** A node seen more often than this has evidence enough of its own. */
+const YOUNG_COUNT = 3;
 const missedAt = (order: number): number => Math.max(0, order - 2);
 
 /** Walks the likeliest path below a context for as long as the whole path passes the threshold. */
@@ -58,18 +60,19 @@ export class TrieForecast implements Forecast {
     const { history, options } = this;
     const predicted = options.reach === 'jump' ? 0 : this.predicted;
     for (let order = Math.min(history.length, predicted + options.overlap); order > predicted; order--) {
-      if (this.moveTo(order, Infinity)) return true;
+      if (this.moveTo(order)) return true;
     }
     return false;
   }
 
   /**
    * A deep node is young: it has missed one occurrence for each level that it had to grow. If a shorter
-   * context has occurred no more often, it describes the same occasions and has seen more of what followed.
+   * context has occurred just as often, it describes the same occasions and has seen more of what followed.
    * Without this, programs on one launcher would all be taken for the one that ran last.
    */
   private preferOlderContext(): void {
     const { trie, order } = this;
+    if (trie.count(this.root, this.node) > YOUNG_COUNT) return;
     const last = this.history[this.history.length - 1];
     if (order === 1 || trie.size(last) < 3 || trie.nextSibling(last, trie.firstChild(last, ROOT)) === ROOT)
       return;
@@ -78,13 +81,13 @@ export class TrieForecast implements Forecast {
       if (this.moveTo(shorter, occurrences)) return;
   }
 
-  /** Continues in the context of the last `order` files, if it has children and is not too common. */
-  private moveTo(order: number, maxOccurrences: number): boolean {
+  /** Continues in the context of the last `order` files, if it has children and, if given, these occurrences. */
+  private moveTo(order: number, occurrences?: number): boolean {
     const { trie, history } = this;
     const root = history[history.length - order];
     const node = trie.find(history, order);
     if (node === NO_NODE || trie.firstChild(root, node) === ROOT) return false;
-    if (trie.count(root, node) + missedAt(order) > maxOccurrences) return false;
+    if (occurrences !== undefined && trie.count(root, node) + missedAt(order) !== occurrences) return false;
     this.root = root;
     this.node = node;
     this.order = order;
