@@ -1,3 +1,4 @@
+import { tuneRuntime } from '../../dist/daemon/runtime.js';
 import { Model } from '../../dist/model/model.js';
 import { DEFAULT_PREDICTOR } from '../../dist/model/registry.js';
 import { Engine } from '../../dist/plan/engine.js';
@@ -70,5 +71,6 @@ function replayOnce(chunks) {
 /** Replays the trace at `source`, `times` times. Reading it and encoding it are not timed. */
 export async function replay(source, times) {
   const { chunks, events } = await encode(source);
+  tuneRuntime();
   return { events, replays: Array.from({ length: times }, () => replayOnce(chunks)) };
 }

@@ -41,7 +41,7 @@ export async function explain(daemon: Daemon, path: BytePath): Promise<Explanati
   const { model, config, pipeline } = daemon;
   const file = model.files.find(path);
   const known = file !== NO_FILE;
-  const skip = pipeline.engine.dispatcher.lastSkips.get(file);
+  const skip = pipeline.engine.dispatcher.skips.last(file);
   const lastSkip = skip
     ? { reason: skip.reason, time: Math.round(Date.now() - performance.now() + skip.timeMs) }
     : null;

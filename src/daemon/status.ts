@@ -28,7 +28,7 @@ export function statusOf({ condition, config, model, keeper, pipeline }: Daemon)
       resident: dispatcher.resident,
       cancelled: dispatcher.cancelled,
       leadTimeMs: outcomes.leadTimes.summary(),
-      skipped: dispatcher.skipped,
+      skipped: dispatcher.skips.byReason(),
     },
     cost: { daemon: ownCost(), bpftrace: costOf(probe.bpftracePid) },
     memory: { budgetBytes, pendingBytes: outcomes.pendingBytes },

@@ -64,7 +64,7 @@ export async function measure(
       timesMs,
       evicted,
       prefetch: { files: perRun('files'), bytes: perRun('bytes') },
-      skipped: rig.engine.dispatcher.skipped,
+      skipped: rig.engine.dispatcher.skips.byReason(),
       lostEvents: rig.probe.stats.lost,
     };
   } finally {

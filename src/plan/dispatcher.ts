@@ -6,6 +6,7 @@ import type { BytePath } from '../text/path.js';
 import type { Outcomes } from './outcomes.js';
 import { pagesToRead, SMALL_FILE_BYTES } from './pages.js';
 import type { PrefetchRequest, PrefetchResult, PrefetchSink } from './requests.js';
+import { Skips } from './skips.js';
 import type { Warmth } from './warmth.js';
 
 /** On whose behalf a file is wanted, and when. */
@@ -27,8 +28,6 @@ export interface Ticket {
 }
 
 const MAX_TICKETS = 16_384;
-const MAX_REMEMBERED_SKIPS = 4096;
-const MAX_REASONS = 64;
 const WORTH_HASTENING_MS = 5;
 
 /** Turns the windows' wishes into requests: one a file, none for a warm file, withdrawn when unwanted. */
@@ -40,9 +39,7 @@ export class Dispatcher {
   wanted = 0;
   /** Requests made so far. */
   submitted = 0;
-  readonly skipped: Record<string, number> = {};
-  /** Oldest first. */
-  readonly lastSkips = new Map<FileId, { reason: string; timeMs: number }>();
+  readonly skips = new Skips();
   /** How often each file was found missing since it was last seen. */
   readonly absences = new Map<FileId, number>();
   /** The time of the latest event. Answers come between events and carry no time of their own. */
@@ -124,8 +121,8 @@ export class Dispatcher {
   forget(gone: Uint8Array): void {
     for (const [file, ticket] of this.tickets)
       if (gone[file] === 1 && !this.withdraw(ticket)) this.tickets.delete(file);
-    for (const notes of [this.lastSkips, this.absences])
-      for (const file of notes.keys()) if (gone[file] === 1) notes.delete(file);
+    for (const file of this.absences.keys()) if (gone[file] === 1) this.absences.delete(file);
+    this.skips.forget(gone);
   }
 
   forgetPrograms(gone: (program: BytePath) => boolean): void {
@@ -182,13 +179,6 @@ export class Dispatcher {
   }
 
   private skip(file: FileId, reason: string): void {
-    if (reason in this.skipped) this.skipped[reason]++;
-    else if (Object.keys(this.skipped).length < MAX_REASONS) this.skipped[reason] = 1;
-    if (this.lastSkips.size >= MAX_REMEMBERED_SKIPS) {
-      let excess = MAX_REMEMBERED_SKIPS / 4;
-      for (const old of this.lastSkips.keys()) if (excess-- > 0) this.lastSkips.delete(old);
-    }
-    this.lastSkips.delete(file);
-    this.lastSkips.set(file, { reason, timeMs: this.nowMs });
+    this.skips.add(file, reason, this.nowMs);
   }
 }

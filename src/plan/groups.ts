@@ -21,6 +21,7 @@ export function noTotals(): Totals {
 export class Groups {
   /** Most recently used last. */
   private readonly named = new Map<string, Totals>();
+  private newest: string | undefined;
   private readonly others = noTotals();
 
   get(name: string): Totals | undefined {
@@ -34,12 +35,15 @@ export class Groups {
 
   /** Where a new prefetch is counted. A group stays for as long as it has one pending. */
   open(name: string): Totals {
-    if (!this.named.has(name) && this.named.size >= MAX_GROUPS) {
+    const known = this.named.get(name);
+    if (known && name === this.newest) return known;
+    if (!known && this.named.size >= MAX_GROUPS) {
       const idle = [...this.named].find(([, { pending }]) => pending === 0);
       if (!idle) return this.others;
       this.dissolve(idle[0]);
     }
-    const totals = this.named.get(name) ?? noTotals();
+    const totals = known ?? noTotals();
+    this.newest = name;
     this.named.delete(name);
     this.named.set(name, totals);
     return totals;

@@ -16,7 +16,8 @@ export interface Prefetch {
   readonly endMs: number;
 }
 
-interface Pending extends Prefetch {
+interface Pending {
+  readonly prefetch: Prefetch;
   readonly ofProgram: Totals;
   readonly ofDevice: Totals;
 }
@@ -28,6 +29,20 @@ export type OutcomeListener = (prefetch: Prefetch, outcome: 'pending' | Settled,
 /** A file may serve a program later still, but that was not what was predicted. */
 const PENDING_MS = 60_000;
 const MAX_PENDING = 65_536;
+
+function countArrival(totals: Totals, { bytes }: Prefetch): void {
+  totals.files++;
+  totals.pending++;
+  totals.bytes += bytes;
+}
+
+function countOutcome(totals: Totals, { bytes }: Prefetch, outcome: Settled, savedMs: number): void {
+  totals.pending--;
+  totals[outcome]++;
+  if (outcome === 'wasted') totals.wastedBytes += bytes;
+  else totals.usedBytes += bytes;
+  totals.savedMs += savedMs;
+}
 
 /** What became of every prefetch: files = used + late + wasted + pending, in all and in each group. */
 export class Outcomes {
@@ -50,17 +65,13 @@ export class Outcomes {
     // To be read twice, it must have been evicted in between.
     this.wasted(prefetch.file);
     if (this.pending.size >= MAX_PENDING) this.wasteOldest(MAX_PENDING / 8);
-    const [ofProgram, ofDevice] = [
-      this.byProgram.open(prefetch.program),
-      this.byDevice.open(prefetch.device),
-    ];
-    this.pending.set(prefetch.file, { ...prefetch, ofProgram, ofDevice });
+    const ofProgram = this.byProgram.open(prefetch.program);
+    const ofDevice = this.byDevice.open(prefetch.device);
+    this.pending.set(prefetch.file, { prefetch, ofProgram, ofDevice });
     this.pendingBytes += prefetch.bytes;
-    for (const totals of [this.totals, ofProgram, ofDevice]) {
-      totals.files++;
-      totals.pending++;
-      totals.bytes += prefetch.bytes;
-    }
+    countArrival(this.totals, prefetch);
+    countArrival(ofProgram, prefetch);
+    countArrival(ofDevice, prefetch);
     const tookMs = prefetch.endMs - prefetch.startMs;
     if (prefetch.bytes > 0 && tookMs > 0) {
       const best = this.bestSpeed(prefetch);
@@ -71,28 +82,29 @@ export class Outcomes {
   }
 
   opened(file: FileId, openMs: number): void {
-    const prefetch = this.pending.get(file);
-    if (!prefetch) return;
+    const pending = this.pending.get(file);
+    if (!pending) return;
+    const { prefetch } = pending;
     const savedMs = Math.max(0, Math.min(this.unqueuedMs(prefetch), openMs - prefetch.startMs));
-    if (openMs < prefetch.endMs) return this.settle(prefetch, 'late', savedMs);
+    if (openMs < prefetch.endMs) return this.settle(pending, 'late', savedMs);
     this.leadTimes.add(openMs - prefetch.endMs);
-    this.settle(prefetch, 'used', savedMs, openMs - prefetch.endMs);
+    this.settle(pending, 'used', savedMs, openMs - prefetch.endMs);
   }
 
   /** The report of an eviction can be overtaken by the read that made up for it. */
   evicted(file: FileId, evictedMs: number): void {
-    if (evictedMs >= (this.pending.get(file)?.startMs ?? Infinity)) this.wasted(file);
+    if (evictedMs >= (this.pending.get(file)?.prefetch.startMs ?? Infinity)) this.wasted(file);
   }
 
   wasted(file: FileId): void {
-    const prefetch = this.pending.get(file);
-    if (prefetch) this.settle(prefetch, 'wasted', 0);
+    const pending = this.pending.get(file);
+    if (pending) this.settle(pending, 'wasted', 0);
   }
 
   expire(nowMs: number): void {
-    for (const prefetch of this.pending.values()) {
-      if (nowMs - prefetch.endMs < PENDING_MS) break;
-      this.settle(prefetch, 'wasted', 0);
+    for (const pending of this.pending.values()) {
+      if (nowMs - pending.prefetch.endMs < PENDING_MS) break;
+      this.settle(pending, 'wasted', 0);
     }
   }
 
@@ -102,7 +114,7 @@ export class Outcomes {
 
   forgetPrograms(gone: (program: BytePath) => boolean): void {
     this.byProgram.forget(gone);
-    for (const prefetch of this.pending.values()) if (gone(prefetch.program)) prefetch.program = '';
+    for (const { prefetch } of this.pending.values()) if (gone(prefetch.program)) prefetch.program = '';
   }
 
   private wasteOldest(count: number): void {
@@ -111,7 +123,7 @@ export class Outcomes {
 
   /**
    * What the program would have waited. Our reads queue behind each other and its own would not, so
-   * this takes the device at its best, which errs on the low side.
+   * this takes the device at its best.
    */
   private unqueuedMs(prefetch: Prefetch): number {
     const { latencyMs, bytesPerMs } = this.bestSpeed(prefetch);
@@ -128,19 +140,17 @@ export class Outcomes {
     return best;
   }
 
-  private totalsOf({ program, ofProgram, device, ofDevice }: Pending): Totals[] {
-    return [this.totals, this.byProgram.current(program, ofProgram), this.byDevice.current(device, ofDevice)];
-  }
-
-  private settle(prefetch: Pending, outcome: Settled, savedMs: number, leadTimeMs?: number): void {
+  private settle(
+    { prefetch, ofProgram, ofDevice }: Pending,
+    outcome: Settled,
+    savedMs: number,
+    leadTimeMs?: number,
+  ): void {
     this.pending.delete(prefetch.file);
     this.pendingBytes -= prefetch.bytes;
-    for (const totals of this.totalsOf(prefetch)) {
-      totals.pending--;
-      totals[outcome]++;
-      totals[outcome === 'wasted' ? 'wastedBytes' : 'usedBytes'] += prefetch.bytes;
-      totals.savedMs += savedMs;
-    }
+    countOutcome(this.totals, prefetch, outcome, savedMs);
+    countOutcome(this.byProgram.current(prefetch.program, ofProgram), prefetch, outcome, savedMs);
+    countOutcome(this.byDevice.current(prefetch.device, ofDevice), prefetch, outcome, savedMs);
     this.listener?.(prefetch, outcome, leadTimeMs);
   }
 }
