@@ -3,7 +3,8 @@ import { gzipSync } from 'node:zlib';
 import { parse } from 'csv-parse/sync';
 import { expect, test } from 'vitest';
 import { PREDICTOR_NAMES } from '../../src/model/registry.js';
-import { cli, PROGRAM, runToEnd, scratchDirectory } from '../support/cli.js';
+import { cli, runToEnd, scratchDirectory } from '../support/cli.js';
+import { BIN } from '../support/daemon.js';
 
 const HOSTILE = '/<script>alert(1)</script><img src=x>&amp;';
 const ROWS = Array.from({ length: 120 }, (_, i) => `${i / 10}\t1\t4096\t${i % 6 ? `/f${i % 6}` : HOSTILE}`);
@@ -40,7 +41,7 @@ test('JSON has the documented fields for each predictor and cache, and stderr st
 
 test('with no options a bare list of paths on stdin compares all predictors', async () => {
   const script = `printf '/a\\n/b\\n/a\\n' | "$0" "$1" simulate -`;
-  const { code, stdout } = await runToEnd('sh', ['-c', script, process.execPath, PROGRAM]);
+  const { code, stdout } = await runToEnd('sh', ['-c', script, process.execPath, BIN]);
   expect(code).toBe(0);
   for (const name of PREDICTOR_NAMES) expect(stdout).toMatch(new RegExp(`^${name} `, 'm'));
   expect(stdout).toContain('Recommended: --predictor none');
@@ -75,7 +76,7 @@ test('the report stands alone, recommends a predictor and keeps paths as text', 
 });
 
 test('progress shows on a terminal', async () => {
-  const command = `"${process.execPath}" "${PROGRAM}" simulate trace --predictor none --json >/dev/null`;
+  const command = `"${process.execPath}" "${BIN}" simulate trace --predictor none --json >/dev/null`;
   const env = { ...process.env, TERM: 'xterm' };
   const { stdout } = await runToEnd('script', ['-qec', command, '/dev/null'], { cwd: workspace().cwd, env });
   expect(stdout).toMatch(/\d+% +\d+ references/);

@@ -75,14 +75,14 @@ test('one Ctrl-C at a terminal reaches the command once', () => {
     $SIG{INT} = sub { $n++; kill 'USR2', getppid }; $SIG{USR2} = sub { print "got $n\\n"; exit };
     $| = 1; print "ready\\n"; sleep 1 while 1`;
   const terminal = `
-import os, pty, sys
+import os, pty, re, sys
 pid, fd = pty.fork()
 if pid == 0: os.execv(sys.argv[1], sys.argv[1:])
 said = b''
 while b'ready' not in said: said += os.read(fd, 999)
 os.write(fd, b'\\x03')
-while not said.split(b'got')[1:] or not said.endswith(b'\\n'): said += os.read(fd, 999)
-print(said.split()[-1].decode())`;
+while not (count := re.search(rb'got (\\d+)\\s', said)): said += os.read(fd, 999)
+print(count[1].decode())`;
   // The SIGUSR2 goes the way that a second SIGINT would, and after it.
   const args = ['-c', terminal, process.execPath, ...warmArguments(shellModel(), 'perl', '-e', counter)];
   expect(execFileSync('python3', args, { encoding: 'utf8', timeout: 60_000 })).toBe('1\n');

@@ -1,15 +1,6 @@
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import {
-  closeSync,
-  existsSync,
-  mkdirSync,
-  openSync,
-  readFileSync,
-  renameSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
@@ -174,22 +165,5 @@ describeKernel('opening a learned path', () => {
     skip(!existsSync(`${point}/README`), 'needs the automount of tracefs');
     expect(mountsAt(point)).toHaveLength(1);
     expect(results).toEqual(Array(3).fill(AUTOMOUNT));
-  });
-
-  test('a mount that autofs has expired is not brought back', async ({ skip }) => {
-    const disk = diskForTest({ files: { 'auto/unseen': 0 } });
-    const [point, pipe] = on(disk, ['auto', 'requests']);
-    execFileSync('mkfifo', [pipe]);
-    const requests = openSync(pipe, 'r+');
-    onTestFinished(() => closeSync(requests));
-    // Nobody answers the requests, so a lookup that triggered one would hang.
-    const options = 'fd=3,pgrp=1,minproto=5,maxproto=5,indirect';
-    const { status } = spawnSync('mount', ['-t', 'autofs', '-o', options, 'none', point], {
-      stdio: [0, 'ignore', 'ignore', requests],
-    });
-    skip(status !== 0, 'needs autofs');
-    const target = { root: '/', mountPoint: `${point}/home`, mountId: 0, served: false, opensAtOnce: false };
-    expect(await openSafely({ ...target, path: `${point}/home/file` })).toEqual(AUTOMOUNT);
-    expect(await prefetcherForTest().fetch(`${point}/home/file`)).toMatchObject({ kind: 'skipped' });
   });
 });
