@@ -79,7 +79,7 @@ async function soak(events) {
   console.log(`\n${hardware}; ${software}\n\nSlowest status during:`);
   for (const [name, ms] of Object.entries(slowestMs))
     console.log(`      ${name.padEnd(37)}${formatDuration(ms)}`);
-  console.log('\nMemory and descriptors are medians of the middle third, then of the last:');
+  console.log('\nThe least memory and the median descriptors of the middle third, then of the last:');
   for (const { name, found, met } of verdict)
     console.log(`${met ? 'ok  ' : 'FAIL'}  ${name.padEnd(37)}${found}`);
   if (!verdict.every(({ met }) => met)) throw new Failure('The soak failed.');

@@ -1,7 +1,7 @@
 import { formatCount, formatDuration, formatSize } from '../../dist/text/units.js';
 import { median } from '../report/statistics.js';
 
-/** A median of resident memory moves by a few percent with the timing of garbage collections. */
+/** Garbage makes resident memory swing by 15% between collections. A leak would raise the bottom of that swing. */
 const MAX_GROWTH = 0.05;
 const MAX_STATUS_MS = 200;
 
@@ -9,8 +9,9 @@ const MAX_STATUS_MS = 200;
 function flatness(samples, process) {
   const third = Math.floor(samples.length / 3);
   const [middle, last] = [samples.slice(-2 * third, -third), samples.slice(-third)];
-  const medians = (key) => [middle, last].map((part) => median(part.map((sample) => sample[process][key])));
-  const [rss, descriptors] = [medians('rssBytes'), medians('descriptors')];
+  const valuesOf = (key) => [middle, last].map((part) => part.map((sample) => sample[process][key]));
+  const rss = valuesOf('rssBytes').map((values) => Math.min(...values));
+  const descriptors = valuesOf('descriptors').map((values) => median(values));
   const highest = Math.max(...samples.map((sample) => sample[process].peakBytes));
   return [
     {
