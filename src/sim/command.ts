@@ -1,3 +1,4 @@
+import { setFlagsFromString } from 'node:v8';
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import progress from 'cli-progress';
@@ -54,6 +55,8 @@ async function simulateWithProgress(trace: Trace, settings: Settings): Promise<S
 }
 
 export async function runSimulate(argv: SimulateArguments): Promise<void> {
+  // Otherwise garbage takes more memory the longer the trace is.
+  setFlagsFromString('--heap-growing-percent=30');
   const { report } = argv;
   const settings = settingsOf(argv);
   if (report !== undefined) checkReportPath(report, argv.trace);
