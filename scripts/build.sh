@@ -1,5 +1,5 @@
 #!/bin/sh
-# Compiles src/ and the manual into dist/, and leaves the stamp by which setup.sh knows the build is current.
+# Compiles src/, reader/ and the manual into dist/, and leaves the stamp by which setup.sh knows the build is current.
 set -eu
 cd "$(dirname "$0")/.."
 mkdir -p dist
@@ -12,5 +12,6 @@ find dist -name '*.js' | while IFS= read -r output; do
   module=${output#dist/}
   [ -e "src/${module%.js}.ts" ] || rm "$output"
 done
+scripts/build-reader.sh
 node packaging/manual/generate.js
 mv dist/.building dist/.built

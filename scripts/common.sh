@@ -33,3 +33,7 @@ install_packages() {
     die "Found none of apt, dnf and pacman. Install these yourself and run the command again: $*"
   fi || die "Could not install $*. Mend the error above, or install them yourself, and run the command again."
 }
+
+install_gcc() {
+  if have apt-get; then install_packages gcc libc6-dev; else install_packages gcc; fi
+}

@@ -31,7 +31,7 @@ need_node_modules() {
 }
 
 need_build() {
-  changed=$(find src etc packaging/manual tsconfig.json package*.json -newer dist/.built -print -quit 2>&1) || true
+  changed=$(find src reader etc packaging/manual tsconfig.json package*.json -newer dist/.built -print -quit 2>&1) || true
   if [ -e dist/.built ] && [ -z "$changed" ]; then return; fi
   say 'Building dist/'
   about_to_write
@@ -78,7 +78,10 @@ case ${1-} in
     need_bpftrace
     need_test_packages
     ;;
-  lint) have shellcheck || install_packages "$(if have dnf; then echo ShellCheck; else echo shellcheck; fi)" ;;
+  lint)
+    have shellcheck || install_packages "$(if have dnf; then echo ShellCheck; else echo shellcheck; fi)"
+    have gcc || install_gcc
+    ;;
   deb) need_deb_tools ;;
   system)
     is_root || die 'The system test builds a Debian image, which needs root. Run: sudo npm run test:system'

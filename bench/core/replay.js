@@ -1,4 +1,4 @@
-import { tuneRuntime } from '../../dist/daemon/runtime.js';
+import { tuneRuntime } from '../../dist/system/runtime.js';
 import { Model } from '../../dist/model/model.js';
 import { DEFAULT_PREDICTOR } from '../../dist/model/registry.js';
 import { Engine } from '../../dist/plan/engine.js';

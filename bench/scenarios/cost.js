@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { newState, startDaemon } from '../daemon.js';
 import { atMost, count, finding, finePercent } from '../report/format.js';
 import { median, sum } from '../report/statistics.js';
-import { bytesWrittenBy, cpuMsOf, cpuMsOfEndedChildren, familyOf } from '../system/proc.js';
+import { bytesWrittenBy, cpuMsOf, cpuMsOfEndedChildren, processesOf } from '../system/proc.js';
 import { progress } from '../system/progress.js';
 
 const WARM_PASSES = 2;
@@ -16,18 +16,23 @@ async function startTrained(session) {
   return startDaemon(session.sandbox, { state: newState(session.sandbox, afterRuns[3]) });
 }
 
-/** `processes` are the daemon and then its children. */
-async function warmPass(stage, workloads, processes = []) {
-  const before = processes.map(cpuMsOf);
+/** Readers that have ended count too. */
+function cpuMsOfDaemon(pid) {
+  const { own, probe } = processesOf(pid);
+  return [sum(own.map(cpuMsOf)) + cpuMsOfEndedChildren(pid), sum(probe.map(cpuMsOf))];
+}
+
+async function warmPass(stage, workloads, daemon) {
+  const before = daemon && cpuMsOfDaemon(daemon.pid);
   const workloadsBefore = cpuMsOfEndedChildren(process.pid);
   let elapsedMs = 0;
   for (const workload of workloads) elapsedMs += (await stage.run(workload)).elapsedMs;
   const workloadCpuMs = cpuMsOfEndedChildren(process.pid) - workloadsBefore;
-  progress(`A warm pass ${processes.length > 0 ? 'with' : 'without'} the daemon: ${count(elapsedMs)} ms`);
-  if (processes.length === 0) return { elapsedMs, workloadCpuMs };
+  progress(`A warm pass ${daemon ? 'with' : 'without'} the daemon: ${count(elapsedMs)} ms`);
+  if (!daemon) return { elapsedMs, workloadCpuMs };
   await sleep(CATCH_UP_MS);
-  const [daemonCpuMs, ...children] = processes.map((pid, index) => cpuMsOf(pid) - before[index]);
-  return { elapsedMs, workloadCpuMs, daemonCpuMs, probeCpuMs: sum(children) };
+  const [daemonCpuMs, probeCpuMs] = cpuMsOfDaemon(daemon.pid).map((ms, index) => ms - before[index]);
+  return { elapsedMs, workloadCpuMs, daemonCpuMs, probeCpuMs };
 }
 
 export const overhead = {
@@ -46,10 +51,9 @@ export const overhead = {
     const without = [];
     while (without.length < passes / 2) without.push(await warmPass(stage, workloads));
     const daemon = await startTrained(session);
-    const processes = familyOf(daemon.pid);
-    const first = await warmPass(stage, workloads, processes);
+    const first = await warmPass(stage, workloads, daemon);
     const later = [];
-    while (later.length < passes) later.push(await warmPass(stage, workloads, processes));
+    while (later.length < passes) later.push(await warmPass(stage, workloads, daemon));
     const { lost } = (await daemon.status()).events;
     await daemon.stop();
     while (without.length < passes) without.push(await warmPass(stage, workloads));
@@ -87,8 +91,11 @@ export const idle = {
     await sleep(BEFORE_IDLE_MS);
 
     progress(`Watching the idle daemon for ${IDLE_MS / 1000} s`);
-    const processes = familyOf(daemon.pid);
-    const read = () => [performance.now(), sum(processes.map(cpuMsOf)), sum(processes.map(bytesWrittenBy))];
+    const read = () => [
+      performance.now(),
+      sum(cpuMsOfDaemon(daemon.pid)),
+      sum(Object.values(processesOf(daemon.pid)).flat().map(bytesWrittenBy)),
+    ];
     const before = read();
     await sleep(IDLE_MS);
     const [elapsedMs, cpuMs, bytesWritten] = read().map((value, index) => value - before[index]);

@@ -2,11 +2,11 @@ import { Failure } from '../../dist/text/failure.js';
 import { callApart } from '../core/apart.js';
 import { newState, startDaemon } from '../daemon.js';
 import { atMost, count, finding, megabytes, milliseconds } from '../report/format.js';
-import { median } from '../report/statistics.js';
+import { median, sum } from '../report/statistics.js';
 import { Stage } from '../stage.js';
 import { buildImage } from '../storage/image.js';
 import { openSlowDisk } from '../storage/slow-disk.js';
-import { residentBytesOf } from '../system/proc.js';
+import { processesOf, residentBytesOf } from '../system/proc.js';
 import { progress, progressOfRun } from '../system/progress.js';
 import { MANY_FILES, manyFiles } from '../workloads/many-files.js';
 
@@ -22,7 +22,7 @@ function requireFiles(found, wanted) {
 
 async function residentAfterSaving(daemon, files) {
   await daemon.checkpoint();
-  const residentBytes = residentBytesOf(daemon.pid);
+  const residentBytes = sum(processesOf(daemon.pid).own.map(residentBytesOf));
   const { model } = await daemon.status();
   await daemon.stop();
   requireFiles(model.files, files);

@@ -4,18 +4,18 @@ import { connect } from 'node:net';
 import { Client } from '../../dist/control/client.js';
 import { PROGRAM } from '../daemon.js';
 import { median } from '../report/statistics.js';
-import { childrenOf } from '../system/proc.js';
+import { processesOf } from '../system/proc.js';
 import { startServer, until } from '../system/processes.js';
 
 const WARNING = 40;
 
 /** Resident memory rises and falls with each garbage collection, so one reading says little. */
-function usageOf(pid, costs) {
+function usageOf(pids, costs) {
   const readings = costs.filter(Boolean).map(({ rssBytes }) => rssBytes);
   return {
     rssBytes: median(readings),
     peakBytes: readings.reduce((peak, bytes) => Math.max(peak, bytes)),
-    descriptors: readdirSync(`/proc/${pid}/fd`).length,
+    descriptors: pids.flatMap((pid) => readdirSync(`/proc/${pid}/fd`)).length,
   };
 }
 
@@ -84,16 +84,13 @@ export class Subject {
   async sample() {
     const status = await this.look();
     const costs = this.#costs.splice(0);
-    const usage = (name, pid) =>
+    const { own, probe } = processesOf(this.server.pid);
+    const usage = (name, pids) =>
       usageOf(
-        pid,
+        pids,
         costs.map((cost) => cost[name]),
       );
-    return {
-      status,
-      daemon: usage('daemon', this.server.pid),
-      bpftrace: usage('bpftrace', this.#probePid()),
-    };
+    return { status, daemon: usage('daemon', own), bpftrace: usage('bpftrace', probe) };
   }
 
   /** Gives its exit status, and what it logged above the level of a warning. */
@@ -106,7 +103,7 @@ export class Subject {
   }
 
   #probePid() {
-    return childrenOf(this.server.pid)[0];
+    return processesOf(this.server.pid).probe[0];
   }
 
   #configure(round) {

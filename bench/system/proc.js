@@ -24,9 +24,11 @@ export function childrenOf(pid) {
   return all.map(Number).filter((other) => Number(statOf(other)[4]) === pid);
 }
 
-/** `pid` and all its descendants. */
-export function familyOf(pid) {
-  return [pid, ...childrenOf(pid).flatMap(familyOf)];
+/** A daemon's processes: itself with its readers, and its bpftrace. */
+export function processesOf(daemon) {
+  const children = childrenOf(daemon);
+  const probe = children.filter((pid) => read(`${pid}/comm`) === 'bpftrace\n');
+  return { own: [daemon, ...children.filter((pid) => !probe.includes(pid))], probe };
 }
 
 /** The CPU time of all live threads, from the scheduler's count of nanoseconds. */
@@ -47,7 +49,7 @@ export function bytesWrittenBy(pid) {
 }
 
 export function residentBytesOf(pid) {
-  return /^VmRSS:\s+(\d+) kB/m.exec(read(`${pid}/status`))[1] * 1024;
+  return (/^VmRSS:\s+(\d+) kB/m.exec(read(`${pid}/status`))?.[1] ?? 0) * 1024;
 }
 
 /** Through `read` and its relatives, from any kind of file. */

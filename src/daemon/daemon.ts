@@ -13,7 +13,6 @@ import { formatCount, formatCounted, formatSize } from '../text/units.js';
 import { version } from '../text/version.js';
 import type { Config } from './config.js';
 import { DaemonControls } from './controls.js';
-import { ResidencyCheck } from './explain.js';
 import { Keeper } from './keeper.js';
 import { BurstLog } from './log-bursts.js';
 import type { Logger } from './logger.js';
@@ -31,7 +30,6 @@ const LAST_EVENTS_WAIT_MS = 5000;
 export class Daemon {
   readonly volumes = new MountTable();
   readonly log = new PrefetchLog();
-  readonly residency = new ResidencyCheck(this.volumes);
   readonly pipeline: Pipeline;
   readonly keeper: Keeper;
   private readonly controls = new DaemonControls(this);
@@ -99,6 +97,7 @@ export class Daemon {
   async start(): Promise<void> {
     const { config, pipeline } = this;
     this.logSettings();
+    pipeline.prefetcher.readers.prepare();
     // A daemon that watches a part of the machine has no business with its boot.
     if (config.bootReplay && config.uids.length === 0 && !config.cgroup && uptime() < BOOT_SECONDS) {
       const files = pipeline.engine.replayBoot(performance.now());
@@ -147,8 +146,8 @@ export class Daemon {
     this.announce();
   }
 
-  /** The model is saved before anything that could wait on a dead disk. */
-  async stop(): Promise<{ saved: boolean; threadsFree: boolean }> {
+  /** False if the model could not be saved. */
+  async stop(): Promise<boolean> {
     const { probe, engine, prefetcher } = this.pipeline;
     this.stopping = true;
     clearInterval(this.ticker);
@@ -157,12 +156,12 @@ export class Daemon {
     const probeStopped = probe.stop();
     engine.finish();
     const saved = await this.keeper.saveIfChanged();
-    const threadsFree = (await prefetcher.close()) && !this.residency.busy;
+    await prefetcher.close();
     this.bursts.flush();
     await Promise.all([probeStopped, this.server?.close(), this.metrics.setPath(undefined)]);
     await this.keeper.state.close();
     this.volumes.close();
-    return { saved, threadsFree };
+    return saved;
   }
 
   /** Comes after the model has forgotten, since that settles pending prefetches and so logs their paths. */

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Explanation } from '../control/api.js';
 import { NO_FILE } from '../model/predictor.js';
 import { type Prediction, predecessors, predict } from '../model/queries.js';
@@ -15,26 +14,12 @@ const RESIDENCY_WAIT_MS = 2000;
 const withoutIds = (predictions: Prediction[]) =>
   predictions.map(({ path, probability }) => ({ path, probability }));
 
-/** Looks at one file at a time: each look at a dead disk keeps a thread that checkpoints need too. */
-export class ResidencyCheck {
-  private look: ReturnType<typeof residency> | undefined;
-
-  constructor(private readonly volumes: Volumes) {}
-
-  get busy(): boolean {
-    return this.look !== undefined;
-  }
-
-  async of(path: BytePath): Promise<Explanation['residency']> {
-    const timeOut = sleep(RESIDENCY_WAIT_MS, 'late' as const, { ref: false });
-    while (this.look) if ((await Promise.race([this.look, timeOut])) === 'late') return null;
-    const location = this.volumes.locate(path, 0);
-    // A server that never answers would keep a thread of the daemon, and so the daemon, from ever ending.
-    if (!location || storageOf(location.mount, this.volumes).served) return null;
-    this.look = residency(location).finally(() => (this.look = undefined));
-    const found = await Promise.race([this.look, timeOut]);
-    return found && found !== 'late' ? { pages: found.pages, ranges: found.ranges } : null;
-  }
+async function residencyOf(path: BytePath, volumes: Volumes): Promise<Explanation['residency']> {
+  const location = volumes.locate(path, 0);
+  // Opening a file can make a server's mount drop the very pages that are asked about.
+  if (!location || storageOf(location.mount, volumes).served) return null;
+  const found = await residency(location, RESIDENCY_WAIT_MS);
+  return found ? { pages: found.pages, ranges: found.ranges } : null;
 }
 
 export async function explain(daemon: Daemon, path: BytePath): Promise<Explanation> {
@@ -57,6 +42,6 @@ export async function explain(daemon: Daemon, path: BytePath): Promise<Explanati
       ? lastSkip
       : { reason: 'excluded by the configuration', time: null },
     // Only for learned files: the socket's group must not learn whether any other file exists.
-    residency: known ? await daemon.residency.of(path) : null,
+    residency: known ? await residencyOf(path, daemon.volumes) : null,
   };
 }

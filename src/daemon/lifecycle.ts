@@ -1,10 +1,10 @@
+import { checkReader } from '../prefetch/reader.js';
 import { checkPlatform } from '../probe/probe.js';
 import { returnLargeBlocks } from '../system/allocator.js';
-import { exitNow } from '../system/process.js';
+import { tuneRuntime } from '../system/runtime.js';
 import { messageOf } from '../text/failure.js';
 import { loadConfig, reloadConfig, type RunFlags } from './config.js';
 import { Daemon } from './daemon.js';
-import { tuneRuntime } from './runtime.js';
 import { createLogger } from './logger.js';
 import { Notifier } from './notify.js';
 
@@ -21,6 +21,7 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
   tuneRuntime();
   const config = await loadConfig(flags);
   checkPlatform();
+  checkReader();
   returnLargeBlocks();
   const logger = createLogger(config.logLevel);
   const notifier = new Notifier((error) => logger.warn(`Cannot notify systemd: ${messageOf(error)}.`));
@@ -51,9 +52,7 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
     onHangUp = () => {};
     notifier.stopping();
     await reloads;
-    const { saved, threadsFree } = await daemon.stop();
-    if (!saved) process.exitCode = 1;
+    if (!(await daemon.stop())) process.exitCode = 1;
     logger.flush();
-    if (!threadsFree) exitNow(saved ? 0 : 1);
   }
 }

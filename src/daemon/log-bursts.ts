@@ -63,8 +63,7 @@ export class BurstLog {
     const { burst } = this;
     clearTimeout(this.timer);
     this.burst = this.timer = undefined;
-    // Directories alone count no bytes, and a listing that merely lost the CPU passes for one that waited.
-    if (!burst || burst.bytes === 0) return;
+    if (!burst) return;
     if (this.recentLinesMs.push(performance.now()) > LINES_PER_PERIOD) this.recentLinesMs.shift();
     const { files, bytes, dryRun } = burst;
     const durationMs = Math.round(burst.lastMs - burst.startMs);

@@ -3,16 +3,21 @@ import type { Model } from '../model/model.js';
 import type { Volumes } from '../mounts/volumes.js';
 import { Engine } from '../plan/engine.js';
 import type { PrefetchRequest, PrefetchResult, PrefetchSink } from '../plan/requests.js';
-import { DRY_RUN, Prefetcher } from '../prefetch/prefetcher.js';
+import { Prefetcher } from '../prefetch/prefetcher.js';
 import { Probe, type ProbeOptions } from '../probe/probe.js';
 import type { StreamEvent } from '../streams/events.js';
+import { binaryOf } from '../system/process.js';
 import type { BytePath } from '../text/path.js';
 import type { Config } from './config.js';
-import { binaryOf } from './processes.js';
 
 export interface PipelineListeners extends Pick<ProbeOptions, 'onState' | 'onWarning'> {
   onRecord: (record: LogRecord) => void;
 }
+
+/** A window of some 32 files. One that reads no further ahead must hear of each open at once. */
+const NEAR_MS = 8;
+/** A deeper one outlasts this, and each wake-up that is saved leaves the CPU to the program. */
+const FAR_PATIENCE_MS = 25;
 
 /** The path of an event: probe, engine, prefetcher. */
 export class Pipeline implements PrefetchSink {
@@ -25,11 +30,11 @@ export class Pipeline implements PrefetchSink {
     model: Model,
     private readonly volumes: Volumes,
     private config: Config,
-    private readonly listeners: PipelineListeners,
+    listeners: PipelineListeners,
   ) {
     const { uids, cgroup, limits, dryRun } = config;
     this.mountGeneration = volumes.generation();
-    this.prefetcher = new Prefetcher(volumes, { limits, dryRun });
+    this.prefetcher = new Prefetcher(volumes, { limits, dryRun, tellsOutcomes: true });
     this.engine = new Engine(model, this, {
       admitsPath: (path) => this.config.filter.allowsPath(path),
       admitsProgram: (binary) => this.config.filter.allowsProgram(binary),
@@ -48,6 +53,8 @@ export class Pipeline implements PrefetchSink {
           leadTimeMs: leadTimeMs ?? null,
         });
       },
+      onDryRun: (read) =>
+        listeners.onRecord({ ...read, time: Date.now(), outcome: 'dry-run', leadTimeMs: null }),
     });
     const { onState, onWarning } = listeners;
     this.probe = new Probe({
@@ -67,15 +74,12 @@ export class Pipeline implements PrefetchSink {
   configure(config: Config): void {
     this.config = config;
     this.prefetcher.configure(config.limits);
-    this.prefetcher.setDryRun(config.dryRun);
   }
 
   submit(request: PrefetchRequest, done: (result: PrefetchResult) => void): void {
-    const program = this.engine.streams.find(request.pid)?.program ?? '';
+    const isNear = request.dueMs - this.engine.dispatcher.nowMs < NEAR_MS;
     this.prefetcher.submit(request, (result) => {
-      if (result.kind === 'read') this.probe.hurry();
-      if (result.kind === 'skipped' && result.reason === DRY_RUN)
-        this.recordDryRun(request, this.engine.dispatcher.nameOf(program), result.bytes ?? 0);
+      if (result.kind === 'read') this.probe.hurry(isNear ? 0 : FAR_PATIENCE_MS);
       done(result);
     });
   }
@@ -97,20 +101,5 @@ export class Pipeline implements PrefetchSink {
     if (generation !== this.mountGeneration) this.engine.mountsChanged();
     this.mountGeneration = generation;
     for (const event of events) this.engine.handle(event);
-  }
-
-  private recordDryRun({ path, probability, pid }: PrefetchRequest, program: BytePath, bytes: number): void {
-    const device = this.volumes.locate(path, pid)?.mount.source ?? '';
-    const time = Date.now();
-    this.listeners.onRecord({
-      time,
-      outcome: 'dry-run',
-      path,
-      bytes,
-      probability,
-      program,
-      device,
-      leadTimeMs: null,
-    });
   }
 }

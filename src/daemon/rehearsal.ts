@@ -1,13 +1,10 @@
-import { open } from 'node:fs/promises';
 import { fileURLToPath } from 'node:url';
 import { Model } from '../model/model.js';
 import type { Volumes } from '../mounts/volumes.js';
 import { Engine } from '../plan/engine.js';
-import { DEFAULT_LIMITS } from '../prefetch/limits.js';
 import { Prefetcher } from '../prefetch/prefetcher.js';
 import { storageOf } from '../prefetch/storage.js';
 import { PAGE_BYTES, UNKNOWN } from '../streams/events.js';
-import { pullIn } from '../system/page-cache.js';
 import { pathFromText } from '../text/path.js';
 
 const OWN_FILE = fileURLToPath(import.meta.url);
@@ -32,8 +29,4 @@ export async function rehearse(spec: string, volumes: Volumes): Promise<void> {
     engine.handle({ kind: 'exit', timeMs: event.timeMs, pid });
   }
   await prefetcher.close();
-
-  const file = await open(OWN_FILE);
-  await Promise.all(Array.from({ length: 2 * DEFAULT_LIMITS.maxInFlight }, () => pullIn(file.fd, 0, 1)));
-  await file.close();
 }

@@ -1,12 +1,13 @@
 import type { Status } from '../control/api.js';
+import { costOf, ownCost } from '../system/process.js';
 import { version } from '../text/version.js';
 import type { Daemon } from './daemon.js';
-import { costOf, ownCost } from './processes.js';
 
 export function statusOf({ condition, config, model, keeper, pipeline }: Daemon): Status {
   const { outcomes, dispatcher } = pipeline.engine;
   const probe = pipeline.probe.stats;
   const { budgetBytes, devices } = pipeline.prefetcher.stats();
+  const [own, readers] = [ownCost(), pipeline.prefetcher.readers.cost()];
   return {
     ...condition,
     version: version(),
@@ -30,7 +31,10 @@ export function statusOf({ condition, config, model, keeper, pipeline }: Daemon)
       leadTimeMs: outcomes.leadTimes.summary(),
       skipped: dispatcher.skips.byReason(),
     },
-    cost: { daemon: ownCost(), bpftrace: costOf(probe.bpftracePid) },
+    cost: {
+      daemon: { cpuMs: own.cpuMs + readers.cpuMs, rssBytes: own.rssBytes + readers.rssBytes },
+      bpftrace: costOf(probe.bpftracePid),
+    },
     memory: { budgetBytes, pendingBytes: outcomes.pendingBytes },
     checkpoint: keeper.state.checkpoint,
     devices: devices.map((device) => ({

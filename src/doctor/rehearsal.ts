@@ -7,6 +7,7 @@ import type { Config } from '../daemon/config.js';
 import { MountTable } from '../mounts/mount-table.js';
 import type { PrefetchResult } from '../plan/requests.js';
 import { Prefetcher } from '../prefetch/prefetcher.js';
+import { checkReader } from '../prefetch/reader.js';
 import { evict, residency } from '../prefetch/residency.js';
 import { Probe } from '../probe/probe.js';
 import type { StreamEvent } from '../streams/events.js';
@@ -72,6 +73,7 @@ async function prefetchOnce(path: BytePath, config: Config | undefined): Promise
 
 /** Writes a scratch file, drops its pages, and has the daemon's own prefetcher bring them back. */
 export async function rehearsePrefetch(config: Config | undefined): Promise<string> {
+  checkReader();
   const places = new Set([tmpdir(), '/var/tmp', ...(config ? [config.stateDir] : [])]);
   for (const place of places) {
     let directory: string | undefined;

@@ -2,7 +2,6 @@ import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { BadInput, Failure, messageOf } from '../text/failure.js';
 import { pathFromText, printable } from '../text/path.js';
-import { callersEnvironment } from '../warm/environment.js';
 import { launchesOf } from '../warm/launch.js';
 
 const KEPT_ERROR_CHARACTERS = 2000;
@@ -28,7 +27,7 @@ export class Subject {
   /** Whether the first exec of a run is setpriv's rather than the command's. */
   readonly isWrapped: boolean = false;
   private readonly argv: string[];
-  private readonly env = callersEnvironment();
+  private readonly env = { ...process.env };
   private child: ChildProcess | undefined;
 
   constructor(

@@ -36,6 +36,8 @@ export class MountTable implements Volumes {
   private changes = 0;
   /** When the current batch of events began. Mounts read since then are no older than any of its events. */
   private batchMs = -Infinity;
+  /** True until the code that last asked for the generation returns to the event loop. */
+  private inBatch = false;
   private sweptMs = -Infinity;
   private nextSurveyMs = -Infinity;
 
@@ -44,7 +46,7 @@ export class MountTable implements Volumes {
   }
 
   name(device: number, pathInFileSystem: BytePath, pid: number): BytePath | undefined {
-    this.refresh();
+    this.refreshOutsideBatch();
     const mount = this.own.view.firstMountOf(device);
     if (mount && !hasStorage(mount)) return undefined;
     if (mount && this.isContainerRoot(mount, pid)) return movePath(pathInFileSystem, '/', volumeName(mount));
@@ -52,7 +54,7 @@ export class MountTable implements Volumes {
   }
 
   locate(path: BytePath, pid: number): Location | undefined {
-    this.refresh();
+    this.refreshOutsideBatch();
     if (path.startsWith('@')) return this.locateInVolume(path, pid);
     const mount = this.own.view.mountAt(path);
     if (!mount || !hasStorage(mount) || this.own.isVacated(path, mount)) return undefined;
@@ -62,6 +64,8 @@ export class MountTable implements Volumes {
   generation(): number {
     this.refresh();
     this.batchMs = this.now();
+    if (!this.inBatch) queueMicrotask(() => (this.inBatch = false));
+    this.inBatch = true;
     if (this.guests.size > 0 && this.batchMs - this.sweptMs >= SWEEP_MS) this.sweep();
     return this.changes;
   }
@@ -79,6 +83,11 @@ export class MountTable implements Volumes {
 
   close(): void {
     this.own.close();
+  }
+
+  /** A batch names hundreds of files, and a look for each would be a tenth of the daemon's work. */
+  private refreshOutsideBatch(): void {
+    if (!this.inBatch) this.refresh();
   }
 
   private refresh(): void {

@@ -1,5 +1,4 @@
 import { closeSync, openSync, readFileSync } from 'node:fs';
-import { close, factsOf, lookUpRoot } from '../system/files.js';
 import { type BytePath, isUnder } from '../text/path.js';
 import { type MountEntry, parseMountinfo } from './mountinfo.js';
 import { hasPriorityEvent } from './poll.js';
@@ -11,18 +10,19 @@ const MAX_REMEMBERED = 1024;
 /** Every `locate` looks through these. */
 const MAX_VACATED = 32;
 
+const O_PATH = 0o10000000;
+
 /** What stays the same when a file system is unmounted and mounted again. */
 const siteOf = (mount: MountEntry) => `${mount.type}\0${mount.root}\0${mount.mountPoint}`;
 
 /** In a chroot to a plain directory the root mount is not listed. Files can be found on it, though not named. */
 function withRoot(mounts: MountEntry[]): MountEntry[] {
   if (mounts.some((mount) => mount.mountPoint === '/')) return mounts;
-  const root = lookUpRoot('/');
-  const facts = factsOf(root);
-  close.now(root);
-  if (typeof facts === 'number') return mounts;
+  const root = openSync('/', O_PATH);
+  const id = Number(/^mnt_id:\s*(\d+)/m.exec(readFileSync(`/proc/self/fdinfo/${root}`, 'latin1'))?.[1]);
+  closeSync(root);
   const unknown = { device: '0:0', kernelDevice: 0, type: 'unknown', source: '', options: '' };
-  return [{ id: facts.mountId, parent: facts.mountId, root: '/', mountPoint: '/', ...unknown }, ...mounts];
+  return [{ id, parent: id, root: '/', mountPoint: '/', ...unknown }, ...mounts];
 }
 
 /** This process's own mounts, and enough of their past to keep names steady. */

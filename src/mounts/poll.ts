@@ -9,5 +9,5 @@ const noWait = new BigInt64Array(2);
 export function hasPriorityEvent(fd: number): boolean {
   request[0] = fd;
   request[1] = POLLPRI;
-  return ppoll.now(request, 1, noWait, 0) !== 0;
+  return ppoll(request, 1, noWait, 0) !== 0;
 }

@@ -3,7 +3,7 @@ import type { FileId } from '../model/predictor.js';
 import { countPages } from '../model/ranges.js';
 import { PAGE_BYTES } from '../streams/events.js';
 import type { BytePath } from '../text/path.js';
-import type { Outcomes } from './outcomes.js';
+import type { Outcomes, Prefetch } from './outcomes.js';
 import { pagesToRead, SMALL_FILE_BYTES } from './pages.js';
 import type { PrefetchRequest, PrefetchResult, PrefetchSink } from './requests.js';
 import { Skips } from './skips.js';
@@ -26,6 +26,10 @@ export interface Ticket {
   /** When a process opened the file, if that came first. */
   openedMs: number | undefined;
 }
+
+export type DryRunListener = (
+  read: Pick<Prefetch, 'path' | 'bytes' | 'probability' | 'program' | 'device'>,
+) => void;
 
 const MAX_TICKETS = 16_384;
 const WORTH_HASTENING_MS = 5;
@@ -52,7 +56,8 @@ export class Dispatcher {
     private readonly warmth: Warmth,
     private readonly outcomes: Outcomes,
     /** What a program may be called in reports. */
-    readonly nameOf: (program: BytePath) => BytePath,
+    private readonly nameOf: (program: BytePath) => BytePath,
+    private readonly onDryRun?: DryRunListener,
   ) {}
 
   /** The caller holds the ticket, if there is one, and may release it. */
@@ -151,6 +156,8 @@ export class Dispatcher {
     this.tickets.delete(file);
     switch (result.kind) {
       case 'skipped':
+        if (result.wouldRead)
+          this.onDryRun?.({ ...result.wouldRead, path, probability, program: ticket.program });
         return this.skip(file, result.reason);
       case 'missing':
         this.warmth.absent(file, this.nowMs);

@@ -12,7 +12,7 @@ import {
 import { type Stream, Streams } from '../streams/streams.js';
 import type { BytePath } from '../text/path.js';
 import { ContextCourse, RouteCourse } from './course.js';
-import { Dispatcher } from './dispatcher.js';
+import { Dispatcher, type DryRunListener } from './dispatcher.js';
 import { type OutcomeListener, Outcomes } from './outcomes.js';
 import { GUESS_BYTES, SMALL_FILE_BYTES } from './pages.js';
 import type { PrefetchSink } from './requests.js';
@@ -31,6 +31,7 @@ export interface EngineOptions {
   /** The binary of a process whose exec was not seen, or an empty string. */
   programOf?: (pid: number) => BytePath;
   onOutcome?: OutcomeListener;
+  onDryRun?: DryRunListener;
   /** Called before each access is learned, with the context's prediction of it. */
   score?: (predicted: FileId, actual: FileId, context: Context) => void;
 }
@@ -65,8 +66,13 @@ export class Engine {
     this.streams = new Streams(model, options.maxStreams ?? 8192, options.programOf ?? (() => ''));
     this.warmth = new Warmth(model.files, options.recheckMs ?? 250);
     this.outcomes = new Outcomes(options.onOutcome);
-    this.dispatcher = new Dispatcher(model, sink, this.warmth, this.outcomes, (program) =>
-      program.startsWith('(') || options.admitsPath?.(program) !== false ? program : '',
+    this.dispatcher = new Dispatcher(
+      model,
+      sink,
+      this.warmth,
+      this.outcomes,
+      (program) => (program.startsWith('(') || options.admitsPath?.(program) !== false ? program : ''),
+      options.onDryRun,
     );
     model.onForget = (gone) => this.forget(gone);
   }

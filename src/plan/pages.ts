@@ -1,4 +1,3 @@
-export { countPages } from '../model/ranges.js';
 import { PAGE_BYTES } from '../streams/events.js';
 import type { PrefetchRequest } from './requests.js';
 

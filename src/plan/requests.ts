@@ -25,8 +25,8 @@ export type PrefetchResult =
   | { kind: 'resident' }
   /** The path is gone, or is no longer a regular file or directory reached without a symlink. */
   | { kind: 'missing' }
-  /** `reason` is a short fixed phrase, counted in `status`. A dry run tells the `bytes` it would read. */
-  | { kind: 'skipped'; reason: string; bytes?: number };
+  /** `reason` is a short fixed phrase, counted in `status`. Only a dry run tells what it would read. */
+  | { kind: 'skipped'; reason: string; wouldRead?: { bytes: number; device: string } };
 
 /** What the planner drives: the page cache in the daemon, a timed disk in the simulator. */
 export interface PrefetchSink {

@@ -8,6 +8,9 @@ const BYTES_PER_REQUEST = 512 * 1024;
 /** Where requests go one at a time each wasted one delays a program; elsewhere it fills an idle channel. */
 const TOLERANCE = { serial: { share: 1 / 3, requests: 16 }, parallel: { share: 3 / 4, requests: 256 } };
 
+/** What reading a file costs its device, in small requests. */
+export const requestsFor = (bytes: number) => 1 + bytes / BYTES_PER_REQUEST;
+
 export const WASTEFUL = 'backed off: too much was wasted';
 export const CROWDED = 'backed off: the device is busy';
 
@@ -26,7 +29,7 @@ export class BackOff {
   noteOutcome(bytes: number, wasted: boolean, serial: boolean, nowMs: number): void {
     // Outcomes that come in during a rest belong to the prefetches that caused it.
     if (nowMs < this.untilMs) return;
-    (wasted ? this.wasted : this.used).add(1 + bytes / BYTES_PER_REQUEST, nowMs);
+    (wasted ? this.wasted : this.used).add(requestsFor(bytes), nowMs);
     const { share, requests } = serial ? TOLERANCE.serial : TOLERANCE.parallel;
     const waste = this.wasted.at(nowMs);
     if (wasted && waste >= requests && waste > share * (waste + this.used.at(nowMs)))

@@ -5,11 +5,12 @@ import { DueQueue } from './due-queue.js';
 import type { Allowance } from './extents.js';
 import type { Job } from './job.js';
 import type { PrefetchLimits } from './limits.js';
+import type { Report } from './orders.js';
 import { Pacer } from './pacer.js';
-import type { Report } from './reader.js';
-import type { RemoteReader } from './remote-reader.js';
+import type { Reader } from './reader.js';
 import { NOT_KEPT, Retention } from './retention.js';
 import { Spindle } from './spindle.js';
+import { Stake } from './stake.js';
 import type { DeviceStats } from './stats.js';
 import type { Storage } from './storage.js';
 
@@ -32,6 +33,7 @@ export interface Turn {
   readonly round: number;
   readonly serial: number;
   readonly othersBytes: number | undefined;
+  readonly deliveredBytes: number;
 }
 
 /** The queue of one device, what is in flight on it, and what is known about it. */
@@ -40,9 +42,10 @@ export class Device {
   readonly turns = new Set<Turn>();
   readonly pacer: Pacer;
   readonly backOff = new BackOff();
+  readonly stake = new Stake();
   readonly retention = new Retention();
-  helper: RemoteReader | undefined;
-  helperIsReady = false;
+  /** Held while there is work. */
+  reader: Reader | undefined;
   requestsInFlight = 0;
   bytesInFlight = 0;
   /** When it last answered, or was given work after having none. */
@@ -51,12 +54,13 @@ export class Device {
   stalled = false;
   /** Since when work has been waiting for somebody else to wake the disk. */
   parkedMs: number | undefined;
-  /** The mount on which a file was last opened. The first open on ext4 writes to its journal. */
-  openedOn: Storage | undefined;
+  /** Its work waits for programs to pause, or to use what has been read. */
+  yielding = false;
   files = 0;
   bytes = 0;
   private readonly spindle = new Spindle();
   private turnsBegun = 0;
+  private deliveredBytes = 0;
   private latencyMs: number | undefined;
   private turnMs: number | undefined;
 
@@ -76,19 +80,14 @@ export class Device {
     return this.turns.size === 0 && this.queue.length === 0;
   }
 
-  /** A turn is in flight, or its helper is starting. */
-  get isAwaited(): boolean {
-    return this.turns.size > 0 || (this.helper?.usable === true && !this.helperIsReady);
-  }
-
   /** By Little's law, from the limit and the time that one file takes. */
   get filesPerSecond(): number | undefined {
     return this.turnMs && (1000 * this.pacer.steadyLimit) / this.turnMs;
   }
 
   refusal(generation: number, nowMs: number): string | undefined {
-    // A killed helper goes only when its server lets go of it.
-    if (this.stalled && this.turns.size === 0 && !this.helper?.alive) this.stalled = false;
+    // A killed reader goes only when its server lets go of it.
+    if (this.stalled && this.turns.size === 0 && !this.reader?.alive) this.stalled = false;
     if (this.stalled) return STALLED;
     return this.retention.isCondemned(generation, nowMs) ? NOT_KEPT : this.backOff.reasonAt(nowMs);
   }
@@ -96,6 +95,17 @@ export class Device {
   isAwake(nowMs: number): boolean {
     const { block } = this.storage;
     return !block?.spins || this.spindle.isAwake(() => activityOf(block), this.limits().diskSleepMs, nowMs);
+  }
+
+  /** How many more requests it may be given now. */
+  room(mayYield: boolean, nowMs: number): number {
+    this.yielding = false;
+    if (!mayYield || !this.pacer.isSerial || !this.stake.isSpent(nowMs))
+      return this.requestLimit - this.requestsInFlight;
+    if (this.turns.size > 0) return 0;
+    const { block } = this.storage;
+    this.yielding = !this.stake.isDeviceFree(block && activityOf(block)?.inFlight, nowMs);
+    return this.yielding ? 0 : 1;
   }
 
   begin(job: Job, allowance: Allowance, bytes: number, nowMs: number): Turn {
@@ -108,6 +118,7 @@ export class Device {
       round: this.pacer.round,
       serial: ++this.turnsBegun,
       othersBytes,
+      deliveredBytes: this.deliveredBytes,
     };
     if (this.turns.size === 0) this.progressMs = nowMs;
     this.turns.add(turn);
@@ -126,7 +137,12 @@ export class Device {
 
     const loadBytes = report.bytes + Math.max(turn.othersBytes ?? 0, this.bytesInFlight);
     const alone = turn.othersBytes === undefined && turn.serial === this.turnsBegun && report.requests === 1;
-    this.pacer.record({ latencyMs: report.idleMs, round: turn.round, loadBytes, alone }, nowMs);
+    this.deliveredBytes += report.bytes;
+    const bytesPerMs = (this.deliveredBytes - turn.deliveredBytes) / (nowMs - turn.startMs);
+    this.pacer.record(
+      { latencyMs: report.readMs, round: turn.round, loadBytes, bytesPerMs, alone },
+      report.endMs,
+    );
     if (report.requests === 1 && report.rest.length === 0) {
       this.turnMs = smoothed(this.turnMs, nowMs - turn.startMs);
       this.latencyMs = smoothed(this.latencyMs, report.readMs);

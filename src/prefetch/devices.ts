@@ -1,19 +1,15 @@
 import type { Mount, Volumes } from '../mounts/volumes.js';
 import { Device } from './device.js';
 import type { PrefetchLimits } from './limits.js';
-import { RemoteReader } from './remote-reader.js';
 import { type Storage, storageOf } from './storage.js';
 
 const MAX_DEVICES = 64;
-/** Each is a Node process of some 45 MB. Stuck ones count, so that they cannot pile up. */
-const MAX_HELPERS = 4;
 
-/** Finds the device for a mount, and the helper process for a device that needs one. */
+/** Finds the device for a mount. */
 export class Devices {
   /** Least recently mounted or used first. */
   readonly byName = new Map<string, Device>();
   private readonly storages = new WeakMap<Mount, Storage>();
-  private helpers: RemoteReader[] = [];
 
   constructor(
     private readonly volumes: Volumes,
@@ -41,29 +37,8 @@ export class Devices {
     return device;
   }
 
-  /** False if there is no room for another. */
-  startHelper(device: Device, onReady: () => void): boolean {
-    this.helpers = this.helpers.filter((helper) => helper.alive);
-    if (this.helpers.length >= MAX_HELPERS) {
-      const idle = [...this.byName.values()].find((other) => other.isIdle && other.helper?.usable)?.helper;
-      if (!idle) return false;
-      idle.stop();
-      this.helpers = this.helpers.filter((helper) => helper !== idle);
-    }
-    const helper = new RemoteReader(this.limits().maxInFlight);
-    this.helpers.push(helper);
-    device.helper = helper;
-    device.helperIsReady = false;
-    device.progressMs = performance.now();
-    void helper.ready.then(() => {
-      if (device.helper === helper) device.helperIsReady = true;
-      onReady();
-    });
-    return true;
-  }
-
   private dropOne(): boolean {
-    const spare = [...this.byName.values()].find((device) => device.isIdle && !device.helper?.alive);
+    const spare = [...this.byName.values()].find((device) => device.isIdle && !device.reader?.alive);
     return spare !== undefined && this.byName.delete(spare.storage.name);
   }
 }

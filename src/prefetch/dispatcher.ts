@@ -1,51 +1,44 @@
 import type { Volumes } from '../mounts/volumes.js';
 import { pagesToRead, SMALL_FILE_BYTES } from '../plan/pages.js';
-import type { PrefetchResult } from '../plan/requests.js';
-import { machinePageBytes } from '../system/page-cache.js';
+import type { PrefetchRequest, PrefetchResult } from '../plan/requests.js';
+import { machinePageBytes } from '../system/page-size.js';
 import type { Budget } from './budget.js';
 import { type Device, STALLED, type Turn } from './device.js';
 import type { Devices } from './devices.js';
 import { type Extent, extentsOf, takeSlice, totalBytes } from './extents.js';
 import type { Job } from './job.js';
 import type { PrefetchLimits } from './limits.js';
-import { carryOut, type Order, type Report } from './reader.js';
-import { HELPER_FAILED } from './remote-reader.js';
+import { ACTION, MOUNT_CHANGED, type Order, type Report } from './orders.js';
+import { HELPER_FAILED, type Reader } from './reader.js';
+import type { Readers } from './readers.js';
 import { NOT_KEPT } from './retention.js';
-import { MOUNT_CHANGED, targetAt } from './safe-open.js';
 
 /** Large enough to run a disk near its full speed, small enough that others get a turn every few milliseconds. */
 const SLICE_BYTES = 1024 ** 2;
 const MAX_SLICE_EXTENTS = 16;
 /** Each slice is due later than the last by the time that a program takes to page it in. */
 const CONSUMED_BYTES_PER_MS = 1024 ** 2;
-/** How often, and for how long, waiting work looks whether somebody has woken its disk. */
+/** How often, and for how long, waiting work looks whether somebody has woken its disk, or has finished with it. */
 const PARKED_POLL_MS = 4;
 const MAX_PARKED_MS = 1000;
 const WATCH_MS = 250;
 
-export const DRY_RUN = 'dry run';
+const DRY_RUN = 'dry run';
 export const ASLEEP = 'disk asleep';
 
 interface Surroundings {
   readonly volumes: Volumes;
   readonly devices: Devices;
+  readonly readers: Readers;
   readonly budget: Budget;
+  readonly dryRun: boolean;
+  readonly mayYield: boolean;
   readonly limits: () => PrefetchLimits;
   readonly finish: (job: Job, result: PrefetchResult) => void;
 }
 
-/** libuv's pool, less some threads for `fs`. */
-function usableThreads(): number {
-  const size = Math.min(128, Number(process.env.UV_THREADPOOL_SIZE) || 4);
-  return Math.max(1, size - Math.ceil(size / 8));
-}
-
 /** Moves jobs from the devices' queues to a reader, a turn at a time, and their results back. */
 export class Dispatcher {
-  /** For jobs yet to be made. */
-  dryRun = false;
-  private readonly threads = usableThreads();
-  private busyThreads = 0;
   private bytesInFlight = 0;
   private generation = 0;
   private scheduled = false;
@@ -71,12 +64,14 @@ export class Dispatcher {
     }
   }
 
-  /** Answers for the turns in flight too. Their threads stay taken until the device comes back. */
+  /** Answers for the turns in flight too. A local disk's reader goes on waiting, and tells when it is back. */
   giveUp(device: Device): void {
     if (device.isIdle) return;
     device.stalled = true;
-    if (device.helper) device.backOff.rest(STALLED, performance.now());
-    device.helper?.stop(STALLED);
+    if (device.storage.served) {
+      device.backOff.rest(STALLED, performance.now());
+      device.reader?.stop(STALLED);
+    }
     this.drain(device, STALLED);
     for (const { job } of device.turns) {
       job.refusal ??= { kind: 'skipped', reason: STALLED };
@@ -87,13 +82,14 @@ export class Dispatcher {
   conclude(job: Job): void {
     if (job.finished) return;
     job.finished = true;
-    const { device, bytes, startMs } = job;
+    const { device, bytes, startMs, endMs } = job;
     let result: PrefetchResult = job.refusal ?? { kind: 'resident' };
     if (bytes !== undefined && startMs !== undefined) {
-      if (job.dryRun) {
-        result = { kind: 'skipped', reason: DRY_RUN, bytes };
+      if (this.around.dryRun) {
+        result = { kind: 'skipped', reason: DRY_RUN, wouldRead: { bytes, device: job.storage.name } };
       } else {
-        result = { kind: 'read', bytes, startMs, endMs: device.progressMs, device: job.storage.name };
+        result = { kind: 'read', bytes, startMs, endMs, device: job.storage.name };
+        device.stake.noteRead(bytes, endMs);
         device.files++;
         device.bytes += bytes;
       }
@@ -104,17 +100,17 @@ export class Dispatcher {
   private dispatch(): void {
     this.scheduled = false;
     const nowMs = performance.now();
-    const busy = [...this.around.devices.byName.values()].filter((device) => !device.isIdle);
-    // Whoever has least in flight goes first, so that threads are shared when they run short.
-    busy.sort((a, b) => a.requestsInFlight - b.requestsInFlight);
-    for (const device of busy) {
-      const isOverdue = device.isAwaited && nowMs - device.progressMs > this.around.limits().stallMs;
+    let periodMs: number | undefined;
+    for (const device of this.around.devices.byName.values()) {
+      const isOverdue = device.turns.size > 0 && nowMs - device.progressMs > this.around.limits().stallMs;
       if (isOverdue && !device.stalled) this.giveUp(device);
       if (device.queue.length > 0) this.serve(device, nowMs);
+      if (device.stalled) continue;
+      if (device.isIdle) this.releaseReader(device, nowMs);
+      else if (device.parkedMs !== undefined || device.yielding) periodMs = PARKED_POLL_MS;
+      else periodMs ??= WATCH_MS;
     }
-    const active = busy.filter((device) => !device.isIdle && !device.stalled);
-    const isParked = active.some((device) => device.parkedMs !== undefined);
-    this.watchEvery(isParked ? PARKED_POLL_MS : active.length > 0 ? WATCH_MS : undefined);
+    this.watchEvery(periodMs);
   }
 
   private watchEvery(periodMs: number | undefined): void {
@@ -126,22 +122,20 @@ export class Dispatcher {
   private serve(device: Device, nowMs: number): void {
     const refusal = this.around.budget.pausedReason(nowMs) ?? device.refusal(this.generation, nowMs);
     if (refusal) return this.drain(device, refusal);
-    if (!this.isAwake(device, nowMs) || (device.storage.served && !this.hasHelper(device, nowMs))) return;
+    const reader = this.isAwake(device, nowMs) && this.readerFor(device, nowMs);
+    if (!reader) return;
     for (let left = device.queue.length + device.requestLimit; left > 0; left--) {
       const job = device.queue.first();
-      if (!job) return;
-      const room = device.requestLimit - device.requestsInFlight;
-      if (room <= 0 || device.bytesInFlight >= device.pacer.bytesLimit) return device.pacer.noteHeldBack();
-      const threads = device.storage.served ? Infinity : this.threadsFor(device);
-      if (threads <= 0) return;
-      this.startTurn(job, Math.min(room, threads, MAX_SLICE_EXTENTS), nowMs);
+      if (!job) break;
+      const room = device.room(this.around.mayYield, nowMs);
+      if (room <= 0 || device.bytesInFlight >= device.pacer.bytesLimit) {
+        if (room > 0) device.pacer.noteHeldBack('bytes');
+        else if (device.requestsInFlight >= device.requestLimit) device.pacer.noteHeldBack('requests');
+        break;
+      }
+      this.startTurn(job, reader, Math.min(room, MAX_SLICE_EXTENTS), nowMs);
     }
-  }
-
-  /** No device gets all that the others leave, so that one that hangs with its share cannot stop the rest. */
-  private threadsFor(device: Device): number {
-    const unclaimed = this.threads - this.busyThreads + device.requestsInFlight;
-    return Math.min(unclaimed, Math.max(1, Math.floor(unclaimed * 0.75))) - device.requestsInFlight;
+    reader.flush();
   }
 
   private isAwake(device: Device, nowMs: number): boolean {
@@ -154,41 +148,44 @@ export class Dispatcher {
     return isAwake;
   }
 
-  private hasHelper(device: Device, nowMs: number): boolean {
-    if (device.helper?.usable) return device.helperIsReady;
-    if (device.helper?.failed) {
-      device.helper = undefined;
-      device.backOff.rest(HELPER_FAILED, nowMs);
-      this.drain(device, HELPER_FAILED);
-    } else if (!this.around.devices.startHelper(device, () => this.schedule())) {
-      this.drain(device, 'too many network mounts');
-    }
-    return false;
+  private readerFor(device: Device, nowMs: number): Reader | undefined {
+    if (device.reader?.usable) return device.reader;
+    const hasFailed = device.reader?.failed;
+    this.releaseReader(device, nowMs);
+    if (!hasFailed) device.reader = this.around.readers.take();
+    if (!device.reader) this.drain(device, hasFailed ? HELPER_FAILED : 'too many devices');
+    return device.reader;
   }
 
-  private startTurn(job: Job, maxExtents: number, nowMs: number): void {
+  private releaseReader(device: Device, nowMs: number): void {
+    const { reader } = device;
+    device.reader = undefined;
+    if (reader?.usable) this.around.readers.giveBack(reader);
+    else if (reader?.failed) device.backOff.rest(HELPER_FAILED, nowMs);
+  }
+
+  private startTurn(job: Job, reader: Reader, maxExtents: number, nowMs: number): void {
     const { device, request } = job;
     if (!this.relocate(job)) return this.refuse(job, { kind: 'skipped', reason: MOUNT_CHANGED });
     const { storage } = job;
     const sliceBytes = Math.min(SLICE_BYTES, Math.max(1, this.around.limits().maxInFlightBytes >>> 16) << 16);
-    const [slice, rest] = takeSlice(
-      job.rest ?? expectedExtents(job),
-      { extents: maxExtents, bytes: sliceBytes },
-      storage.pieceBytes,
-    );
+    const wanted = job.rest ?? expectedExtents(job);
+    const [slice, rest] = takeSlice(wanted, { extents: maxExtents, bytes: sliceBytes }, storage.pieceBytes);
     const bytes = totalBytes(slice);
     const refusal = this.around.budget.refusal(this.bytesInFlight + bytes, nowMs);
     if (refusal) return this.refuse(job, { kind: 'skipped', reason: refusal });
 
     const allowance = { extents: Math.max(1, slice.length), bytes: sliceBytes };
     const order: Order = {
-      target: targetAt(job.location, storage.served, storage.ownPages && device.openedOn === storage),
-      wanted: job.rest ? { extents: slice } : { ranges: request.ranges, sizeBytes: request.sizeBytes },
+      action: this.around.dryRun ? ACTION.dryRun : ACTION.read,
+      place: job.location,
+      served: storage.served,
+      extents: job.rest ? slice : wanted,
+      knownSizeBytes: job.rest ? undefined : expectedSize(request),
       allowance,
       pieceBytes: storage.pieceBytes,
       ownPages: storage.ownPages,
       verify: storage.served && device.retention.needsTrial(this.generation, nowMs),
-      dryRun: job.dryRun,
     };
     device.queue.remove(job);
     job.dueMs += bytes / CONSUMED_BYTES_PER_MS;
@@ -198,18 +195,11 @@ export class Dispatcher {
     if (job.rest?.length) device.queue.add(job);
 
     const turn = device.begin(job, allowance, bytes, nowMs);
-    const helper = storage.served ? device.helper : undefined;
-    const threads = helper ? 0 : allowance.extents;
-    this.busyThreads += threads;
     this.bytesInFlight += bytes;
-    const end = (report: Report) => {
-      this.busyThreads -= threads;
+    reader.add(order, (report) => {
       this.bytesInFlight -= bytes;
       this.endTurn(turn, report);
-    };
-    (helper ? helper.carryOut(order) : carryOut(order)).then(end, () =>
-      end({ kind: 'skipped', reason: 'internal error' }),
-    );
+    });
   }
 
   private endTurn(turn: Turn, report: Report): void {
@@ -221,12 +211,12 @@ export class Dispatcher {
     job.turnsInFlight--;
     if (job.finished) return;
     if (report.kind === 'missing' || report.kind === 'skipped') return this.refuse(job, report);
-    if (!job.request.directory) device.openedOn = job.storage;
     if (report.kind === 'read') {
       if (report.kept !== undefined) device.retention.record(report.kept, generation, nowMs);
       if (report.kept === false) return this.refuse(job, { kind: 'skipped', reason: NOT_KEPT });
       job.bytes = (job.bytes ?? 0) + report.bytes;
-      if (!job.dryRun) this.around.budget.spend(report.bytes, nowMs);
+      job.endMs = Math.max(job.endMs, report.endMs);
+      if (!this.around.dryRun) this.around.budget.spend(report.bytes, nowMs);
       // A later turn has a rest only if others' reads have split its slice, and then they are doing the job.
       job.rest ??= report.rest;
     }
@@ -252,8 +242,10 @@ export class Dispatcher {
   }
 }
 
+const expectedSize = ({ sizeBytes }: PrefetchRequest) => (sizeBytes < 0 ? SMALL_FILE_BYTES : sizeBytes);
+
 /** What the first turn will probably find to read. */
 function expectedExtents({ request }: Job): Extent[] {
-  const sizeBytes = request.sizeBytes < 0 ? SMALL_FILE_BYTES : request.sizeBytes;
+  const sizeBytes = expectedSize(request);
   return request.directory ? [] : extentsOf(pagesToRead(request, sizeBytes), sizeBytes, machinePageBytes());
 }

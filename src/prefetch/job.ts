@@ -10,12 +10,13 @@ export interface Job extends Queued {
   readonly request: PrefetchRequest;
   readonly done: (result: PrefetchResult) => void;
   readonly device: Device;
-  readonly dryRun: boolean;
   storage: Storage;
   location: Location;
   /** `Volumes.generation` when `location` was found. */
   generation: number;
   startMs: number | undefined;
+  /** When its last bytes arrived. */
+  endMs: number;
   /** What no turn has taken yet; undefined until the first has seen the file. */
   rest: readonly Extent[] | undefined;
   turnsInFlight: number;

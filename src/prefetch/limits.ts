@@ -21,8 +21,7 @@ export const DEFAULT_LIMITS: PrefetchLimits = {
   budgetShare: 0.25,
   maxPressurePercent: 10,
   minBatteryPercent: 20,
-  // koffi keeps memory for 32 calls at once. Each one beyond maps its own: a tenth of the event loop in a burst.
-  maxInFlight: 32,
+  maxInFlight: 64,
   maxInFlightBytes: 16 * 1024 ** 2,
   diskSleepMs: 120_000,
   stallMs: 10_000,

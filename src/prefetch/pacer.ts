@@ -1,8 +1,11 @@
 import type { PrefetchLimits } from './limits.js';
 
-/** Optimistic, for the first cold start after a restart. A serial disk pays once, with one round of useful reads. */
-const FIRST_REQUESTS = 24;
-const FIRST_BYTES = 2 * 1024 ** 2;
+/** A serial disk pays for these once. Any other doubles them with each round trip. */
+const FIRST_REQUESTS = 12;
+/** This many slow answers that come one by one give a serial disk away. A hiccup delays many, which come at once. */
+const SINGLE_FILE_SAMPLES = 3;
+const SERIAL_REQUESTS = 2;
+const FIRST_BYTES = 3 * 1024 ** 2;
 const MIN_BYTES = 256 * 1024;
 /** With this much in flight, latency is a matter of bandwidth and says little about the number of requests. */
 const BULK_BYTES = 512 * 1024;
@@ -10,6 +13,8 @@ const BULK_BYTES = 512 * 1024;
 const HARMLESS_MS = 4;
 /** How long a small read may wait behind large ones. */
 const BULK_DELAY_MS = 8;
+/** What is left of the best bandwidth seen after each decision that has not seen it again. */
+const BANDWIDTH_KEPT = 0.95;
 const ROUND_SAMPLES = 8;
 const LONE_SAMPLES = 5;
 /** How long a measurement of the unloaded latency serves. */
@@ -24,6 +29,8 @@ export interface Sample {
   readonly round: number;
   /** Ours in flight during the turn, itself included. */
   readonly loadBytes: number;
+  /** How fast our reads arrived during the turn, all together. */
+  readonly bytesPerMs: number;
   /** A single request, and none of ours beside it from start to end. */
   readonly alone: boolean;
 }
@@ -51,8 +58,10 @@ export class Pacer {
   private bestMs = Infinity;
   private fastestMs = Infinity;
   private calibration: { samples: number; turns: number } | undefined;
-  private heldBack = false;
+  private bytesPerMs = 0;
+  private heldBack = { requests: false, bytes: false };
   private wasQueueing = false;
+  private singleFile = { samples: 0, lastMs: -Infinity };
 
   constructor(private readonly ceilings: () => Pick<PrefetchLimits, 'maxInFlight' | 'maxInFlightBytes'>) {}
 
@@ -82,8 +91,8 @@ export class Pacer {
   }
 
   /** Work had to wait for a limit. One that is never reached has not been tested, and does not grow. */
-  noteHeldBack(): void {
-    this.heldBack = true;
+  noteHeldBack(limit: 'requests' | 'bytes'): void {
+    this.heldBack[limit] = true;
   }
 
   /** Call at the end of every turn, with a sample if it read anything. */
@@ -91,6 +100,7 @@ export class Pacer {
     if (sample) this.fastestMs = Math.min(this.fastestMs, sample.latencyMs);
     const isBulk = sample !== undefined && sample.loadBytes >= BULK_BYTES;
     if (sample?.alone && !isBulk) this.recordLone(sample.latencyMs, nowMs);
+    if (sample && this.round === 0) this.startUp(sample, nowMs);
     if (this.calibration) {
       if (sample?.round === this.round || !sample) this.calibration.turns++;
       if (this.calibration.samples < CALIBRATION_SAMPLES && this.calibration.turns < CALIBRATION_TURNS)
@@ -99,6 +109,7 @@ export class Pacer {
       this.loneAtMs = nowMs;
       this.adjustRequests(nowMs);
     } else if (sample && isBulk) {
+      this.bytesPerMs = Math.max(this.bytesPerMs, sample.bytesPerMs);
       if (this.bulkSamples.push(sample.latencyMs) >= ROUND_SAMPLES / 2) this.adjustBytes();
     } else if (sample?.round === this.round) {
       // The first reads after a rise in the limit have not yet met the queue that it may cause.
@@ -106,6 +117,20 @@ export class Pacer {
       this.latencyMs = lowerQuartile(this.samples);
       this.adjustRequests(nowMs);
     }
+  }
+
+  /** Until the first decision each answer counts, since a round on a serial disk takes long and may be wasted. */
+  private startUp({ latencyMs, loadBytes }: Sample, nowMs: number): void {
+    const { singleFile, fastestMs } = this;
+    const isPrompt = latencyMs <= Math.max(HARMLESS_MS, 1.25 * fastestMs);
+    const isApart = nowMs - singleFile.lastMs >= Math.max(HARMLESS_MS / 2, fastestMs / 2);
+    singleFile.lastMs = nowMs;
+    if (isPrompt || !isApart) singleFile.samples = 0;
+    else if (loadBytes < BULK_BYTES) singleFile.samples++;
+    if (isPrompt && this.heldBack.requests) this.requests++;
+    if (singleFile.samples < SINGLE_FILE_SAMPLES) return;
+    this.requests = SERIAL_REQUESTS;
+    this.beginRound();
   }
 
   private recordLone(latencyMs: number, nowMs: number): void {
@@ -128,19 +153,28 @@ export class Pacer {
     } else if (isQueueing) {
       // One slow round may be a hiccup of the machine. A queue of our own making is still there in the next.
       if (this.wasQueueing) this.requests = Math.max(1, limit * Math.max(1 / 3, toleratedMs / latencyMs));
-    } else if (this.heldBack && (latencyMs <= HARMLESS_MS || promptShare > 1 / 2)) {
+    } else if (this.heldBack.requests && (latencyMs <= HARMLESS_MS || promptShare > 1 / 2)) {
       this.requests = limit < 3 ? limit + 1 : limit * 1.5;
     }
     this.wasQueueing = isQueueing;
+    this.beginRound();
+  }
+
+  private beginRound(): void {
     this.round++;
     this.samples = [];
-    this.heldBack = false;
+    this.heldBack.requests = false;
   }
 
   private adjustBytes(): void {
     const toleratedMs = 1.5 * (this.baseMs ?? this.fastestMs) + BULK_DELAY_MS;
-    const factor = Math.min(this.heldBack ? 1.25 : 1, toleratedMs / lowerQuartile(this.bulkSamples));
-    this.bytes = Math.max(MIN_BYTES, this.bytesLimit * Math.max(0.5, factor));
+    const factor = Math.min(this.heldBack.bytes ? 1.25 : 1, toleratedMs / lowerQuartile(this.bulkSamples));
+    // What the device has been seen to deliver in that time causes no such wait. The program's own large reads do,
+    // and giving way to them would leave it to read the rest by itself too.
+    const blamelessBytes = Math.min(this.bytesLimit, this.bytesPerMs * toleratedMs);
+    this.bytes = Math.max(MIN_BYTES, blamelessBytes, this.bytesLimit * Math.max(0.5, factor));
+    this.bytesPerMs *= BANDWIDTH_KEPT;
+    this.heldBack.bytes = false;
     this.bulkSamples = [];
   }
 }

@@ -7,20 +7,19 @@ import { Dispatcher } from './dispatcher.js';
 import type { Job } from './job.js';
 import { DEFAULT_LIMITS, type PrefetchLimits } from './limits.js';
 import { Machine } from './machine.js';
+import { Readers } from './readers.js';
 import type { PrefetcherStats } from './stats.js';
 import type { storageOf } from './storage.js';
 
-export { DRY_RUN } from './dispatcher.js';
-
 const MAX_JOBS = 65_536;
-/** How long `close` waits for reads that have begun. */
-const CLOSE_WAIT_MS = 1000;
 const CLOSING = 'shutting down';
 
 export interface PrefetcherOptions {
   readonly limits?: Partial<PrefetchLimits>;
-  /** Look files up and check their residency, but read nothing: absent ones are skipped as DRY_RUN. */
+  /** Look files up and check their residency, but read nothing: absent ones are skipped. */
   readonly dryRun?: boolean;
+  /** Whether the caller tells of each read through `noteOutcome`. Only then can reads be held to their worth. */
+  readonly tellsOutcomes?: boolean;
   /** Stand-ins for hardware that a test cannot have. */
   readonly machine?: Machine;
   readonly storageOf?: typeof storageOf;
@@ -28,6 +27,7 @@ export interface PrefetcherOptions {
 
 /** Reads files into the page cache, soonest needed first, within what memory and each device can bear. */
 export class Prefetcher implements PrefetchSink {
+  readonly readers = new Readers();
   private limits = DEFAULT_LIMITS;
   private readonly jobs = new Map<PrefetchRequest, Job>();
   private readonly budget: Budget;
@@ -50,14 +50,16 @@ export class Prefetcher implements PrefetchSink {
       volumes,
       limits,
       devices: this.devices,
+      readers: this.readers,
       budget: this.budget,
+      mayYield: options.tellsOutcomes ?? false,
+      dryRun: options.dryRun ?? false,
       finish: (job, result) => {
         if (this.jobs.get(job.request) === job) this.jobs.delete(job.request);
         job.done(result);
         this.countFinished();
       },
     });
-    this.setDryRun(options.dryRun ?? false);
   }
 
   submit(request: PrefetchRequest, done: (result: PrefetchResult) => void): void {
@@ -86,12 +88,12 @@ export class Prefetcher implements PrefetchSink {
       turn: this.submitted++,
       position: -1,
       startMs: undefined,
+      endMs: 0,
       rest: undefined,
       turnsInFlight: 0,
       bytes: undefined,
       refusal: undefined,
       finished: false,
-      dryRun: this.dispatcher.dryRun,
     };
     this.jobs.set(request, job);
     this.unfinished++;
@@ -132,6 +134,7 @@ export class Prefetcher implements PrefetchSink {
     const nowMs = performance.now();
     this.budget.release(bytes, nowMs);
     const known = this.devices.byName.get(device);
+    if (!wasted) known?.stake.noteUsed(bytes, nowMs);
     known?.backOff.noteOutcome(bytes, wasted, known.pacer.isSerial, nowMs);
   }
 
@@ -139,10 +142,6 @@ export class Prefetcher implements PrefetchSink {
   configure(limits: Partial<PrefetchLimits>): void {
     const given = Object.entries(limits).filter(([, value]) => value !== undefined);
     this.limits = { ...this.limits, ...Object.fromEntries(given) };
-  }
-
-  setDryRun(on: boolean): void {
-    this.dispatcher.dryRun = on;
   }
 
   /** Why nothing at all is being prefetched. It passes by itself. */
@@ -167,26 +166,13 @@ export class Prefetcher implements PrefetchSink {
     return this.unfinished === 0 ? Promise.resolve() : new Promise((resolve) => this.whenIdle.push(resolve));
   }
 
-  /**
-   * Answers every open request, within a second. False if a thread of this process still waits for a dead disk:
-   * `process.exit` would then hang, and the caller should end with `exitNow`.
-   */
-  async close(): Promise<boolean> {
+  /** Answers every open request and ends the readers, without waiting for one that a dead disk holds. */
+  async close(): Promise<void> {
     this.closed = true;
-    const devices = [...this.devices.byName.values()];
-    for (const device of devices) {
-      this.dispatcher.drain(device, CLOSING);
-      for (const { job } of device.turns) job.rest = [];
-      device.helper?.stop(CLOSING);
-    }
-    const timer = setTimeout(
-      () => devices.forEach((device) => this.dispatcher.giveUp(device)),
-      CLOSE_WAIT_MS,
-    );
+    for (const device of this.devices.byName.values()) this.dispatcher.drain(device, CLOSING);
+    this.readers.close(CLOSING);
     await this.idle();
-    clearTimeout(timer);
     this.dispatcher.schedule();
-    return devices.every((device) => device.turns.size === 0);
   }
 
   private countFinished(): void {

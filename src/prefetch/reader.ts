@@ -1,132 +1,88 @@
-import { performance } from 'node:perf_hooks';
-import { pagesToRead } from '../plan/pages.js';
-import type { PrefetchRequest } from '../plan/requests.js';
-import { close, getdents } from '../system/files.js';
-import { fadvise, FADV_RANDOM, FADV_WILLNEED, machinePageBytes, pullIn } from '../system/page-cache.js';
-import { findAbsent, notArrived } from './absent.js';
-import { type Allowance, type Extent, extentsOf, takeSlice, totalBytes } from './extents.js';
-import { type OpenFile, openSafely, type Refusal, refusalFor, type Target } from './safe-open.js';
+import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
+import type { Socket } from 'node:net';
+import { fileURLToPath } from 'node:url';
+import { codeOf, Failure } from '../text/failure.js';
+import { printable } from '../text/path.js';
+import { type Order, OrderBatch, type Report, ReportDecoder } from './orders.js';
 
-/** sendfile asks the device for 16 pages at a time, so up to this size it makes a single request. */
-const ONE_SEND_BYTES = 64 * 1024;
-/** A program may open a huge directory only to reach one name in it. This is some 8,000 entries. */
-const MAX_LISTING_BYTES = 256 * 1024;
-const MAX_ENTRY_BYTES = 280;
-/** A listing that took longer is taken to have waited for storage; the kernel does not say. */
-const SLOW_LISTING_MS = 1;
-/** Written by several threads at once and never read. */
-const discardedEntries = Buffer.allocUnsafeSlow(64 * 1024);
+/** Spelled so that it is found from src/ as well, where the tests run. */
+const PROGRAM = fileURLToPath(new URL('../../dist/prefetchd-read', import.meta.url));
+export const HELPER_FAILED = 'helper process failed';
 
-/** One turn at one file. Plain data, because it may be sent to another process. */
-export interface Order {
-  readonly target: Target;
-  /** What was learned of the file or, on later turns, a part of what the first turn left. */
-  readonly wanted: Pick<PrefetchRequest, 'ranges' | 'sizeBytes'> | { readonly extents: readonly Extent[] };
-  readonly allowance: Allowance;
-  /** The most that the kernel reads ahead for one call. */
-  readonly pieceBytes: number;
-  /** See `findAbsent`. */
-  readonly ownPages: boolean;
-  /** Whether to find out if the pages outlast the next open. */
-  readonly verify: boolean;
-  readonly dryRun: boolean;
-}
-
-export interface Reading {
-  readonly kind: 'read';
-  /** Absent before, and arrived now. */
-  readonly bytes: number;
-  readonly requests: number;
-  /** The wait for those bytes, without the lookup. */
-  readonly readMs: number;
-  /** The part of that wait in which the event loop had nothing to do, which is the device's doing and not ours. */
-  readonly idleMs: number;
-  /** Absent too, but beyond the allowance. */
-  readonly rest: readonly Extent[];
-  readonly kept?: boolean;
-}
-
-export type Report = Reading | Refusal | { readonly kind: 'resident' };
-
-const METADATA_ONLY: Reading = { kind: 'read', bytes: 0, requests: 0, readMs: 0, idleMs: 0, rest: [] };
-
-const loopIdleMs = () => performance.nodeTiming.idleTime;
-
-async function list(directory: OpenFile, order: Order): Promise<Report> {
-  const startIdleMs = loopIdleMs();
-  for (let listed = 0; listed < MAX_LISTING_BYTES && !order.dryRun;) {
-    const length = await getdents.offLoop(directory.fd, discardedEntries, discardedEntries.length);
-    if (length < 0) return refusalFor(length);
-    // A local file system fills the buffer if it can, whereas a server sends as much as it likes.
-    const hasRoom = length < discardedEntries.length - MAX_ENTRY_BYTES;
-    if (length === 0 || (hasRoom && !order.target.served)) break;
-    listed += length;
-  }
-  const waited = directory.coldLookup || loopIdleMs() - startIdleMs > SLOW_LISTING_MS;
-  return waited ? METADATA_ONLY : { kind: 'resident' };
-}
-
-/** Resolves to a negative errno on failure. */
-async function fetch(file: OpenFile, piece: Extent, ownPages: boolean): Promise<number> {
-  const { fd } = file;
-  if (piece.length <= ONE_SEND_BYTES) return pullIn(fd, piece.offset, piece.length);
-  await fadvise.offLoop(fd, piece.offset, piece.length, FADV_WILLNEED);
-  // Waiting on a page counts as a use, and with the program's own that would promote it over other programs'
-  // pages. So wait on the last alone, then on any that the kernel left out.
-  const lastPage = piece.offset + piece.length - machinePageBytes();
-  let result = await pullIn(fd, lastPage, 1);
-  for (const { offset, length } of file.owned ? findAbsent(fd, [piece], ownPages) : [piece])
-    if (result >= 0) result = await pullIn(fd, offset, length);
-  return result;
-}
-
-async function read(file: OpenFile, order: Order): Promise<[Report, Extent?]> {
-  const { wanted } = order;
-  const extents =
-    'extents' in wanted
-      ? wanted.extents.filter(({ offset }) => offset < file.sizeBytes)
-      : extentsOf(pagesToRead(wanted, file.sizeBytes), file.sizeBytes, machinePageBytes());
-  const absent = file.owned ? findAbsent(file.fd, extents, order.ownPages) : extents;
-  if (absent.length === 0) return [{ kind: 'resident' }];
-  if (order.dryRun) return [{ ...METADATA_ONLY, bytes: totalBytes(absent) }];
-
-  const [slice, rest] = takeSlice(absent, order.allowance, order.pieceBytes);
-  // Turns off the kernel's own readahead for this descriptor, so that nothing more is read than was asked for.
-  fadvise.now(file.fd, 0, 0, FADV_RANDOM);
-  const startMs = performance.now();
-  const startIdleMs = loopIdleMs();
-  const failure = (await Promise.all(slice.map((piece) => fetch(file, piece, order.ownPages)))).find(
-    (result) => result < 0,
+/** Throws a Failure unless the reader can run on this machine. */
+export function checkReader(): void {
+  const { status, signal, error, stderr } = spawnSync(PROGRAM, { input: '', env: {}, encoding: 'utf8' });
+  if (status === 0) return;
+  const cause = codeOf(error) ?? (stderr.trim() || `it ended with ${signal ?? status}`);
+  throw new Failure(
+    `Cannot run ${printable(PROGRAM)}: ${printable(cause)}. Build and install prefetchd again, on this kind of machine.`,
   );
-  if (failure !== undefined) return [refusalFor(failure)];
-  const readMs = performance.now() - startMs;
-  const idleMs = loopIdleMs() - startIdleMs;
-  return [{ kind: 'read', bytes: totalBytes(slice), requests: slice.length, readMs, idleMs, rest }, slice[0]];
 }
 
-async function outlastsOpen(target: Target, piece: Extent): Promise<boolean | undefined> {
-  const file = await openSafely(target);
-  if (!('fd' in file)) return undefined;
-  // Where the kernel will not say, the mount gets the benefit of the doubt.
-  const absent = (file.owned && notArrived(file.fd, [piece])) || [];
-  await close.offLoop(file.fd);
-  return totalBytes(absent) < piece.length;
-}
+/** One prefetchd-read process. It ends with its input, and so with this process, which it never keeps alive. */
+export class Reader {
+  /** False once the process has gone, which a stuck one does only when its storage answers. */
+  alive = true;
+  /** False once it has been told to go. */
+  usable = true;
+  /** It went without being told to. */
+  failed = false;
+  private readonly child: ChildProcess | undefined;
+  private readonly batch = new OrderBatch();
+  private readonly waiting = new Map<number, (report: Report) => void>();
+  private nextId = 0;
 
-/** Opens, reads what is absent and closes. Nothing is held between orders. */
-export async function carryOut(order: Order): Promise<Report> {
-  const file = await openSafely(order.target);
-  if (!('fd' in file)) return file;
-  let report: Report;
-  let sample: Extent | undefined;
-  try {
-    if (file.type === 'directory') return await list(file, order);
-    [report, sample] = await read(file, order);
-  } finally {
-    // FUSE tells its server of each close and waits for the answer.
-    if (order.target.served) await close.offLoop(file.fd);
-    else close.now(file.fd);
+  constructor() {
+    const gone = () => {
+      this.alive = false;
+      this.failed ||= this.usable;
+      this.stop();
+    };
+    try {
+      // A stuck one must keep neither a pipe of our caller's open nor our directory's mount busy. It is detached
+      // because a terminal signals its whole group, and whether to stop is this process's decision.
+      this.child = spawn(PROGRAM, { stdio: ['pipe', 'pipe', 'ignore'], cwd: '/', env: {}, detached: true });
+    } catch {
+      gone();
+      return;
+    }
+    const decoder = new ReportDecoder((id, report) => this.answer(id, report));
+    this.child.on('error', gone).on('exit', gone).unref();
+    // Without a free descriptor there are no streams, and `error` follows.
+    for (const stream of [this.child.stdin, this.child.stdout] as (Socket | undefined)[])
+      stream?.on('error', () => {}).unref();
+    this.child.stdout?.on('data', (chunk: Buffer) => decoder.push(chunk));
   }
-  if (!order.verify || !sample || report.kind !== 'read') return report;
-  return { ...report, kept: await outlastsOpen(order.target, sample) };
+
+  get pid(): number | undefined {
+    return this.child?.pid;
+  }
+
+  /** The order leaves with the next `flush`. `done` is called once, and never before this returns. */
+  add(order: Order, done: (report: Report) => void): void {
+    const id = this.nextId++;
+    const refusal = this.usable
+      ? this.batch.add(id, order)
+      : { kind: 'skipped' as const, reason: HELPER_FAILED };
+    if (refusal) queueMicrotask(() => done(refusal));
+    else this.waiting.set(id, done);
+  }
+
+  flush(): void {
+    const bytes = this.batch.take();
+    if (bytes && this.usable) this.child?.stdin?.write(bytes);
+  }
+
+  /** Answers what is open. Does not wait for the process, which may be stuck. */
+  stop(reason = HELPER_FAILED): void {
+    this.usable = false;
+    if (this.alive) this.child?.kill('SIGKILL');
+    for (const id of [...this.waiting.keys()]) this.answer(id, { kind: 'skipped', reason });
+  }
+
+  private answer(id: number, report: Report): void {
+    const done = this.waiting.get(id);
+    this.waiting.delete(id);
+    done?.(report);
+  }
 }

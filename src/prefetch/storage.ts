@@ -2,6 +2,7 @@ import { dirname } from 'node:path';
 import { optionValues } from '../mounts/mountinfo.js';
 import type { Mount, Volumes } from '../mounts/volumes.js';
 import { type BlockDevice, blockDeviceOf } from './block-device.js';
+import { DAX } from './orders.js';
 
 const SERVED =
   /^(fuse|nfs|cifs$|smb3$|ceph$|9p$|afs$|virtiofs$|lustre$|gpfs$|beegfs$|orangefs$|pvfs2$|coda$|vboxsf$|gfs2$|ocfs2$)/;
@@ -27,8 +28,8 @@ export interface Storage {
 function whyUseless(mount: Mount): string | undefined {
   if (mount.type === 'zfs') return 'ZFS keeps a cache of its own';
   if (mount.type === 'autofs') return 'behind an automount';
-  if (/(^|,)dax(=always)?(,|$)/.test(mount.options)) return 'DAX bypasses the page cache';
-  // FUSE refuses even root, and finding that out would cost a helper process.
+  if (/(^|,)dax(=always)?(,|$)/.test(mount.options)) return DAX;
+  // FUSE refuses even root.
   const owner = optionValues(mount, 'user_id').at(0);
   const isShared = mount.options.split(',').includes('allow_other');
   if (mount.type.startsWith('fuse') && owner && !isShared && Number(owner) !== process.geteuid?.())

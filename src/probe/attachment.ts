@@ -1,5 +1,5 @@
 import type { StreamEvent } from '../streams/events.js';
-import { machinePageBytes } from '../system/page-cache.js';
+import { machinePageBytes } from '../system/page-size.js';
 import { printablePath } from '../text/path.js';
 import type { WireRecord } from './decoder.js';
 import { NameTable } from './names.js';
@@ -74,8 +74,8 @@ export class Attachment {
     return this.ask(REQUEST.mark);
   }
 
-  hurry(): void {
-    if (this.pacer.hurry(performance.now())) this.pump.wake();
+  hurry(patienceMs: number): void {
+    if (this.pacer.hurry(performance.now(), patienceMs)) this.pump.wake();
   }
 
   launch<T>(spawnChild: () => T): T {

@@ -5,7 +5,7 @@ const QUIET_MS = 100;
 const MIN_PATIENCE_MS = 2;
 /** One read from sleep costs bpftrace and the daemon up to 1 ms on a virtual machine, so this keeps to 1%. */
 const MAX_PATIENCE_MS = 100;
-const HURRY_MS = 100;
+const HURRY_MS = 25;
 /** At most this many should collect in the kernel; its smallest buffer holds about 8,000. */
 const MAX_WAITING_EVENTS = 2000;
 
@@ -17,7 +17,7 @@ export class Pacer {
   private burstStartMs = 0;
   private burstEvents = 0;
   private lastOpenMs = -Infinity;
-  private promptUntilMs = -Infinity;
+  private hurried = { patienceMs: 0, untilMs: -Infinity };
 
   note(events: readonly StreamEvent[], nowMs: number): void {
     for (const event of events) {
@@ -32,16 +32,20 @@ export class Pacer {
     }
   }
 
-  /** Returns whether events may have been waiting. */
-  hurry(nowMs: number): boolean {
-    const wasPatient = nowMs >= this.promptUntilMs;
-    this.promptUntilMs = nowMs + HURRY_MS;
-    return wasPatient;
+  /** Returns whether events may have been waiting longer. A greater hurry runs its course first. */
+  hurry(nowMs: number, patienceMs = 0): boolean {
+    const beforeMs = this.mostPatienceMs(nowMs);
+    if (patienceMs <= beforeMs) this.hurried = { patienceMs, untilMs: nowMs + HURRY_MS };
+    return patienceMs < beforeMs;
   }
 
   patienceMs(nowMs: number): number {
-    if (nowMs < this.promptUntilMs || nowMs - this.lastOpenMs >= QUIET_MS) return 0;
+    if (nowMs - this.lastOpenMs >= QUIET_MS) return 0;
     const ageMs = (nowMs - this.burstStartMs) * Math.min(1, MAX_WAITING_EVENTS / this.burstEvents);
-    return Math.round(Math.max(MIN_PATIENCE_MS, Math.min(MAX_PATIENCE_MS, ageMs)));
+    return Math.round(Math.min(this.mostPatienceMs(nowMs), Math.max(MIN_PATIENCE_MS, ageMs)));
+  }
+
+  private mostPatienceMs(nowMs: number): number {
+    return nowMs < this.hurried.untilMs ? this.hurried.patienceMs : MAX_PATIENCE_MS;
   }
 }

@@ -32,12 +32,12 @@ export class Pipe {
     onWake: () => void,
   ) {
     const ends = new Int32Array(2);
-    const result = pipe2.now(ends, O_CLOEXEC);
+    const result = pipe2(ends, O_CLOEXEC);
     if (result < 0) throw systemError(result, 'pipe2');
     this.readEnd = ends[0];
-    fcntl.now(this.readEnd, F_SETFL, constants.O_NONBLOCK);
-    fcntl.now(this.readEnd, F_SETPIPE_SZ, PIPE_BYTES);
-    this.capacityBytes = fcntl.now(this.readEnd, F_GETPIPE_SZ, 0);
+    fcntl(this.readEnd, F_SETFL, constants.O_NONBLOCK);
+    fcntl(this.readEnd, F_SETPIPE_SZ, PIPE_BYTES);
+    this.capacityBytes = fcntl(this.readEnd, F_GETPIPE_SZ, 0);
     this.writeEnd = ends[1];
     const callback = (length: number) => {
       onBytes(this.buffer.subarray(0, length));

@@ -42,9 +42,9 @@ export class Probe {
     if (this.state === 'running') await this.attachment?.flush();
   }
 
-  /** Bursts of warm opens are passed on in batches. This stops that for a moment: call it while prefetching. */
-  hurry(): void {
-    this.attachment?.hurry();
+  /** Bursts of warm opens are passed on in batches. For a moment, none waits longer than this. */
+  hurry(patienceMs = 0): void {
+    this.attachment?.hurry(patienceMs);
   }
 
   /** Root's children of this process are not watched, except those that `spawnChild` starts before it returns. */

@@ -1,9 +1,9 @@
-import { setFlagsFromString } from 'node:v8';
 import { accessSync, constants, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import progress from 'cli-progress';
 import { printJson } from '../cli/client-options.js';
 import type { SimulateArguments } from '../cli/simulate.js';
+import { keepHeapSmall } from '../system/runtime.js';
 import { BadInput, codeOf, Failure, messageOf } from '../text/failure.js';
 import { printable } from '../text/path.js';
 import { formatCount } from '../text/units.js';
@@ -55,8 +55,7 @@ async function simulateWithProgress(trace: Trace, settings: Settings): Promise<S
 }
 
 export async function runSimulate(argv: SimulateArguments): Promise<void> {
-  // Otherwise garbage takes more memory the longer the trace is.
-  setFlagsFromString('--heap-growing-percent=30');
+  keepHeapSmall();
   const { report } = argv;
   const settings = settingsOf(argv);
   if (report !== undefined) checkReportPath(report, argv.trace);

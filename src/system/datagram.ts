@@ -1,4 +1,4 @@
-import { close } from './files.js';
+import { closeSync } from 'node:fs';
 import { systemCall, systemError } from './syscall.js';
 
 const AF_UNIX = 1;
@@ -19,9 +19,9 @@ function unixAddress(name: string): Buffer {
 /** Sends one datagram to a Unix socket, which Node cannot do. Throws rather than wait for a full queue. */
 export function sendDatagram(name: string, message: string): void {
   const [bytes, address] = [Buffer.from(message), unixAddress(name)];
-  const fd = socket.now(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+  const fd = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
   if (fd < 0) throw systemError(fd, 'socket');
-  const sent = sendto.now(fd, bytes, bytes.length, MSG_DONTWAIT, address, address.length);
-  close.now(fd);
+  const sent = sendto(fd, bytes, bytes.length, MSG_DONTWAIT, address, address.length);
+  closeSync(fd);
   if (sent < 0) throw systemError(sent, 'sendto');
 }

@@ -1,16 +1,36 @@
-import { constants } from 'node:os';
-import { systemCall } from './syscall.js';
+import { readFileSync, readlinkSync } from 'node:fs';
+import type { ProcessCost } from '../control/api.js';
+import type { BytePath } from '../text/path.js';
 
-const PR_SET_PDEATHSIG = 1;
-const prctl = systemCall('prctl', ['long', 'long']);
-const exitGroup = systemCall('exit_group', ['long']);
+/** USER_HZ is 100 on every architecture that Node runs on. */
+const MS_PER_TICK = 10;
 
-/** Has the kernel kill this process when its parent dies, however that happens. */
-export function dieWithParent(): void {
-  prctl.now(PR_SET_PDEATHSIG, constants.signals.SIGKILL);
+export function ownCost(): ProcessCost {
+  const { user, system } = process.cpuUsage();
+  return { cpuMs: Math.round((user + system) / 1000), rssBytes: process.memoryUsage.rss() };
 }
 
-/** `process.exit` joins libuv's threads, and so hangs while one of them waits for a dead disk. This does not. */
-export function exitNow(code: number): void {
-  exitGroup.now(code);
+export function costOf(pid: number | undefined): ProcessCost | null {
+  if (pid === undefined) return null;
+  try {
+    const stat = readFileSync(`/proc/${pid}/stat`, 'latin1');
+    const [userTicks, systemTicks] = stat
+      .slice(stat.lastIndexOf(')') + 2)
+      .split(' ')
+      .slice(11, 13)
+      .map(Number);
+    const rssKilobytes = /^VmRSS:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))?.[1];
+    return { cpuMs: (userTicks + systemTicks) * MS_PER_TICK, rssBytes: Number(rssKilobytes ?? 0) * 1024 };
+  } catch {
+    return null;
+  }
+}
+
+/** Empty if the process is gone. Reading the link does not touch the file system that holds the binary. */
+export function binaryOf(pid: number): BytePath {
+  try {
+    return readlinkSync(`/proc/${pid}/exe`, 'latin1').replace(/ \(deleted\)$/, '');
+  } catch {
+    return '';
+  }
 }

@@ -1,12 +1,11 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { tuneRuntime } from '../daemon/runtime.js';
 import type { Model } from '../model/model.js';
 import type { FileId } from '../model/predictor.js';
 import { MountTable } from '../mounts/mount-table.js';
 import { Prefetcher } from '../prefetch/prefetcher.js';
 import { storageOf } from '../prefetch/storage.js';
 import { DEFAULT_STATE_DIRECTORY, readLatestModel, readModel } from '../store/read-model.js';
-import { exitNow } from '../system/process.js';
+import { tuneRuntime } from '../system/runtime.js';
 import { BadInput } from '../text/failure.js';
 import { pathFromText, printable } from '../text/path.js';
 import type { WarmOptions } from './arguments.js';
@@ -95,20 +94,13 @@ async function readAhead(model: Model, files: FileId[], volumes: MountTable): Pr
   return sum;
 }
 
-/** `useExit` is told how to end the process once threads may be waiting for a disk. */
-export async function warmCommand(
-  options: WarmOptions,
-  env: NodeJS.ProcessEnv,
-  warn: Warn,
-  useExit: (exit: (code: number) => void) => void,
-): Promise<void> {
+export async function warmCommand(options: WarmOptions, env: NodeJS.ProcessEnv, warn: Warn): Promise<void> {
   tuneRuntime();
   const loading = loadModel(options, warn);
   // Whichever of the two fails first is reported.
   loading.catch(() => {});
   const volumes = new MountTable();
   volumes.generation();
-  useExit(exitNow);
   const argv = rawStrings('cmdline').slice(-options.command.length);
   const launches = launchesOf(argv, env.PATH === undefined ? undefined : pathFromText(env.PATH));
   const model = await loading;

@@ -4,7 +4,6 @@ import { codeOf, messageOf } from '../text/failure.js';
 import { printable } from '../text/path.js';
 import { parsePlainWarm, type WarmOptions } from './arguments.js';
 import { dieOf, startChild } from './child.js';
-import { callersEnvironment } from './environment.js';
 
 /** Not through process.stderr, which would make a pipe that the command shares non-blocking. */
 export function warn(text: string): void {
@@ -27,20 +26,19 @@ const importPrefetch = () => import('./prefetch.js');
 
 /** Starts the command, prefetches for it meanwhile, and ends this process as the command ends. */
 export function runWarm(options: WarmOptions, loadPrefetch = importPrefetch): void {
-  const env = callersEnvironment();
-  let exit: (code: number) => void = (code) => process.exit(code);
+  const { env } = process;
   const giveUp = (error: unknown) => warn(`${messageOf(error)} The command runs without prefetching.`);
   try {
     startChild(options.command, env)
       .on('error', function (this: { pid?: number }, error) {
         if (this.pid === undefined) exitUnstarted(options.command[0], error);
       })
-      .on('exit', (code, signal) => exit(signal ? dieOf(signal) : (code ?? 1)))
+      .on('exit', (code, signal) => process.exit(signal ? dieOf(signal) : (code ?? 1)))
       .on('spawn', () => {
         // No fault of the prefetching may cost the command its status.
         process.on('uncaughtException', giveUp);
         loadPrefetch()
-          .then((module) => module.warmCommand(options, env, warn, (exitNow) => (exit = exitNow)))
+          .then((module) => module.warmCommand(options, env, warn))
           .catch(giveUp);
       });
   } catch (error) {

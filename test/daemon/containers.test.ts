@@ -42,8 +42,12 @@ describeKernel('chroots, namespaces and containers', () => {
 
   test("a mount that only a namespace has is prefetched there, and the host's files of those names are not", async () => {
     const [host, hidden, daemon] = [imageDisk(), imageDisk(), await daemonForTest()];
+    execFileSync('sync', ['--file-system', hidden.path]);
     hidden.unmount();
-    const mount = `mount -o loop,ro ${dirname(hidden.path)}/image ${host.path}; exec "$@"`;
+    // A copy, since a namespace that another test has just made may keep the original mounted.
+    const image = `${dirname(hidden.path)}/image`;
+    execFileSync('cp', ['--sparse=always', image, `${image}2`]);
+    const mount = `mount -o loop ${image}2 ${host.path}; exec "$@"`;
     const drop = ['setpriv', '--reuid', `${daemon.uid}`];
     const command = ['unshare', '--mount', 'sh', '-ec', mount, '-', ...drop, ...reader(host.path)];
     await train(daemon, command);

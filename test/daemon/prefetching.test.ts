@@ -113,7 +113,11 @@ describeKernel('the daemon, with the real probe and page cache', () => {
     await allResident(files.filter((path) => path !== deleted));
     await reader.read(files);
     await reader.end();
-    expect(await daemon.predict(files[12])).not.toContain(deleted);
+    // Any change of mounts, such as another test's, gives a missing file a new chance.
+    await until(async () => {
+      if (!(await daemon.predict(files[12])).includes(deleted)) return true;
+      await train(daemon, files);
+    }, 'the deleted file to be left out');
     await until(async () => {
       await train(daemon, files);
       await new Promise((resolve) => setTimeout(resolve, 4200));

@@ -21,15 +21,17 @@ function simulation(limits = DEFAULT_LIMITS) {
           startMs: nowMs,
           endMs: linkMs + delayMs(sent),
           round: pacer.round,
+          answered: seen.length,
           alone: flying.length === 0,
         });
       }
-      pacer.noteHeldBack();
+      pacer.noteHeldBack(flying.length < pacer.requestLimit ? 'bytes' : 'requests');
       const loadBytes = flying.length * bytes;
       seen.push(flying.length);
-      const { startMs, endMs, round, alone } = flying.sort((a, b) => a.endMs - b.endMs).shift();
+      const { startMs, endMs, round, alone, answered } = flying.sort((a, b) => a.endMs - b.endMs).shift();
       nowMs = endMs;
-      pacer.record({ latencyMs: endMs - startMs, round, alone, loadBytes }, nowMs);
+      const delivered = ((seen.length - answered) * bytes) / (endMs - startMs);
+      pacer.record({ latencyMs: endMs - startMs, round, alone, loadBytes, bytesPerMs: delivered }, nowMs);
     }
     const settled = seen.slice(reads / 2);
     return { least: Math.min(...settled), most: Math.max(...settled), seen };
@@ -40,9 +42,9 @@ function simulation(limits = DEFAULT_LIMITS) {
 const CLOUD = { latencyMs: 2, channels: 32 };
 const SERIAL = { latencyMs: 4, channels: 1 };
 
-test('a parallel device is kept full from the start', () => {
+test('a parallel device is full within two round trips', () => {
   const { seen, least } = simulation().run(CLOUD);
-  expect(Math.min(...seen)).toBeGreaterThanOrEqual(24);
+  expect(Math.min(...seen.slice(24))).toBeGreaterThanOrEqual(32);
   expect(least).toBeGreaterThanOrEqual(32);
 });
 
@@ -52,7 +54,7 @@ test('a distant server is kept full although every answer is slow', () => {
 
 test('a serial device is soon down to one or two requests', () => {
   const { run, pacer } = simulation();
-  expect(Math.max(...run(SERIAL).seen.slice(100))).toBeLessThanOrEqual(2);
+  expect(Math.max(...run(SERIAL).seen.slice(20))).toBeLessThanOrEqual(2);
   expect(pacer.isSerial).toBe(true);
 });
 
@@ -86,6 +88,20 @@ test('large reads are held to what the bandwidth clears quickly', () => {
   expect(cloud.least).toBeGreaterThanOrEqual(2);
   expect(cloud.most).toBeLessThanOrEqual(5);
   expect(simulation().run({ ...SERIAL, ...bulk, bytesPerMs: 100_000 }).most).toBeLessThanOrEqual(3);
+});
+
+test("large reads do not give way to a burst of the program's own", () => {
+  const { run } = simulation();
+  const bulk = { ...CLOUD, bytes: 2 ** 20 };
+  run({ ...bulk, reads: 50 });
+  expect(run({ ...bulk, reads: 20, delayMs: () => 15 }).least).toBeGreaterThanOrEqual(2);
+});
+
+test('small reads do not raise the limit on bytes, which they never reach', () => {
+  const { run, pacer } = simulation();
+  const before = pacer.bytesLimit;
+  run({ ...CLOUD, bytes: 16_384 });
+  expect(pacer.bytesLimit).toBeLessThanOrEqual(before);
 });
 
 test('lone reads that wait far longer than they did mean a crowd', () => {

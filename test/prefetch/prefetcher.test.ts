@@ -81,7 +81,7 @@ describeKernel('the order and extent of prefetching', () => {
   test('closing answers everything that waits', async () => {
     const { prefetcher, fetch, fetchAll } = prefetcherForTest();
     const results = fetchAll(small);
-    expect(await prefetcher.close()).toBe(true);
+    await prefetcher.close();
     expect([...(await results), await fetch(large)]).toEqual(
       Array(301).fill({ kind: 'skipped', reason: 'shutting down' }),
     );

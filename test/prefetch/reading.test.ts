@@ -2,11 +2,13 @@ import { execFileSync } from 'node:child_process';
 import {
   appendFileSync,
   chmodSync,
+  cpSync,
   readdirSync,
   readFileSync,
   renameSync,
   rmSync,
   statSync,
+  symlinkSync,
   truncateSync,
   writeFileSync,
 } from 'node:fs';
@@ -15,6 +17,7 @@ import { expect, test } from 'vitest';
 import { GUESS_BYTES } from '../../src/plan/pages.js';
 import { evict, residency } from '../../src/prefetch/residency.js';
 import { storageOf } from '../../src/prefetch/storage.js';
+import { CHECKOUT } from '../support/checkout.js';
 import { describeKernel, spareUid } from '../support/kernel.js';
 import {
   COUNTS_PAGES,
@@ -25,6 +28,7 @@ import {
   writeTree,
 } from '../support/mounts.js';
 import { prefetcherForTest, runWithPrefetcher } from '../support/prefetcher.js';
+import { childrenNamed, READER } from '../support/processes.js';
 import { numbered, on, treeOf } from '../support/reader.js';
 
 const MIB = 2 ** 20;
@@ -144,11 +148,14 @@ describeKernel('reading into the page cache', () => {
 
   test('a dry run tells what it would read and reads none of it', async () => {
     const [path] = on(diskForTest({ files: { file: 3 * MIB } }), ['file']);
-    const { fetch, prefetcher } = prefetcherForTest({ dryRun: true });
-    expect(await fetch(path)).toEqual({ kind: 'skipped', reason: 'dry run', bytes: 3 * MIB });
+    const { fetch } = prefetcherForTest({ dryRun: true });
+    expect(await fetch(path)).toEqual({
+      kind: 'skipped',
+      reason: 'dry run',
+      wouldRead: { bytes: 3 * MIB, device: expect.stringMatching(/^loop/) },
+    });
     expect(residentBytes(path)).toBe(0);
-    prefetcher.setDryRun(false);
-    expect(await fetch(path)).toMatchObject({ kind: 'read', bytes: 3 * MIB });
+    expect(await prefetcherForTest().fetch(path)).toMatchObject({ kind: 'read', bytes: 3 * MIB });
   });
 
   test('no descriptor is left, whatever became of a request', async () => {
@@ -157,10 +164,12 @@ describeKernel('reading into the page cache', () => {
     execFileSync('mkfifo', [join(disk.path, 'fifo')]);
     const paths = on(disk, [...names, 'd', 'fifo', 'fifo/below', 'gone', 'x'.repeat(300), '.']);
     const { fetchAll } = prefetcherForTest();
+    const others = childrenNamed(process.pid, READER);
     await fetchAll(paths.slice(0, 1));
-    const descriptors = readdirSync('/proc/self/fd').length;
+    const [reader] = childrenNamed(process.pid, READER).filter((pid) => !others.includes(pid));
+    const descriptors = readdirSync(`/proc/${reader}/fd`);
     await fetchAll([...paths, ...paths]);
-    expect(readdirSync('/proc/self/fd').length).toBeLessThanOrEqual(descriptors);
+    expect(readdirSync(`/proc/${reader}/fd`)).toEqual(descriptors);
     disk.unmount();
   });
 
@@ -171,12 +180,20 @@ describeKernel('reading into the page cache', () => {
       const disk = diskForTest({ files: { small: 9000, large: 3 * MIB, secret: 9000 } });
       const paths = on(disk, ['small', 'large', 'secret']);
       chmodSync(paths[2], 0o600);
-      const [results, seen] = await runWithPrefetcher(`
-      await fetch('/');
+      // The checkout may lie in a private home, so the program is loaded as root, and from a copy.
+      const copy = join(disk.path, 'dist');
+      cpSync(join(CHECKOUT, 'dist'), copy, { recursive: true });
+      symlinkSync(join(CHECKOUT, 'node_modules'), join(disk.path, 'node_modules'));
+      writeFileSync(join(disk.path, 'package.json'), '{ "type": "module" }');
+      const [results, seen] = await runWithPrefetcher(
+        `
+      prefetcher.stats();
       process.setgid(${spareUid()});
       process.setuid(${spareUid()});
       const paths = ${JSON.stringify(paths)};
-      print([await Promise.all(paths.map((path) => fetch(path))), await residency(paths[0])]);`);
+      print([await Promise.all(paths.map((path) => fetch(path))), await residency(paths[0])]);`,
+        { dist: copy },
+      );
       expect(results).toMatchObject([{ kind: 'read' }, { kind: 'read' }, { reason: 'permission denied' }]);
       expect(paths.map(isResident)).toEqual([true, true, false]);
       expect(seen).toBeNull();

@@ -6,7 +6,6 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { parseMountinfo } from '../../src/mounts/mountinfo.js';
 import { residency } from '../../src/prefetch/residency.js';
-import { openSafely } from '../../src/prefetch/safe-open.js';
 import { pathToBuffer } from '../../src/text/path.js';
 import { until } from '../support/daemon.js';
 import { describeKernel } from '../support/kernel.js';
@@ -148,18 +147,17 @@ describeKernel('opening a learned path', () => {
     const { path } = diskForTest();
     execFileSync('mount', ['-t', 'debugfs', 'none', path]);
     onTestFinished(() => void execFileSync('umount', ['--lazy', path]));
-    const target = {
-      root: '/',
-      mountPoint: path,
-      mountId: mountsAt(path).at(-1).id,
-      served: true,
-      opensAtOnce: false,
-    };
     const point = `${path}/tracing`;
+    // Taken for NFS, since debugfs itself has no storage.
+    const mount = { ...mountsAt(path).at(-1), type: 'nfs' };
+    const fetch = (path, mountPoint = mount.mountPoint) => {
+      const locate = (path) => ({ root: '/', path, mount: { ...mount, mountPoint } });
+      return prefetcherForTest({ volumes: { generation: () => 0, locate } }).fetch(path);
+    };
     const results = [
-      await openSafely({ ...target, path: point }),
-      await openSafely({ ...target, path: `${point}/README` }),
-      await openSafely({ ...target, path: `${point}/events/enable`, mountPoint: `${point}/events` }),
+      await fetch(point),
+      await fetch(`${point}/README`),
+      await fetch(`${point}/events/enable`, `${point}/events`),
     ];
     expect(mountsAt(point)).toEqual([]);
     skip(!existsSync(`${point}/README`), 'needs the automount of tracefs');

@@ -1,6 +1,6 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { copyFileSync, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { copyFileSync, mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { NOT_KEPT } from '../../src/prefetch/retention.js';
@@ -9,27 +9,16 @@ import { fuseForTest } from '../support/fuse.js';
 import { describeKernel } from '../support/kernel.js';
 import { COUNTS_PAGES, diskForTest, isResident } from '../support/mounts.js';
 import { prefetcherForTest, scriptWithPrefetcher } from '../support/prefetcher.js';
+import { childrenNamed, isRunning, READER } from '../support/processes.js';
 import { numbered, on, treeOf } from '../support/reader.js';
 
 const NAMES = numbered('d/f', 60);
 const STALLED = { kind: 'skipped', reason: 'not responding' };
 
-function statusOf(pid) {
-  try {
-    return readFileSync(`/proc/${pid}/status`, 'utf8');
-  } catch {
-    return '';
-  }
-}
-
-const isHelper = (pid) => /^Name:\tprefetchd-read\n(.*\n)*State:\t[^Z]/.test(statusOf(pid));
-const helpersOf = (parent) =>
-  readdirSync('/proc').filter((pid) => statusOf(pid).includes(`PPid:\t${parent}\n`) && isHelper(pid));
+const helpersOf = (parent) => childrenNamed(parent, READER);
 
 function startScript(body, limits) {
-  const env = { UV_THREADPOOL_SIZE: '64' };
   const child = spawn(process.execPath, scriptWithPrefetcher(body, limits), {
-    env,
     stdio: ['pipe', 'pipe', 'inherit'],
   });
   onTestFinished(() => void child.kill('SIGKILL'));
@@ -41,23 +30,19 @@ function startScript(body, limits) {
 }
 
 describeKernel('FUSE and network mounts', () => {
-  test(
-    'a server that keeps the cache is prefetched by a helper, which holds nothing',
-    COUNTS_PAGES,
-    async () => {
-      const fuse = await fuseForTest({ files: { ...treeOf(NAMES), large: 3_000_000 } });
-      const paths = on(fuse, [...NAMES, 'large']);
-      const { fetch, fetchAll, prefetcher } = prefetcherForTest();
-      expect(await fetchAll(paths)).toMatchObject(paths.map(() => ({ kind: 'read' })));
-      expect([paths[0], ...paths.slice(-2)].map(isResident)).toEqual([true, true, true]);
-      expect(await fetch(paths[0])).toEqual({ kind: 'resident' });
-      expect(await fetch(`${fuse.path}/d/gone`)).toEqual({ kind: 'missing' });
-      expect(helpersOf(process.pid)).toHaveLength(1);
-      execFileSync('umount', [fuse.path]);
-      expect(await prefetcher.close()).toBe(true);
-      await until(() => helpersOf(process.pid).length === 0);
-    },
-  );
+  test('a server that keeps the cache is prefetched, and is not kept busy', COUNTS_PAGES, async () => {
+    const fuse = await fuseForTest({ files: { ...treeOf(NAMES), large: 3_000_000 } });
+    const paths = on(fuse, [...NAMES, 'large']);
+    const { fetch, fetchAll, prefetcher } = prefetcherForTest();
+    expect(await fetchAll(paths)).toMatchObject(paths.map(() => ({ kind: 'read' })));
+    expect([paths[0], ...paths.slice(-2)].map(isResident)).toEqual([true, true, true]);
+    expect(await fetch(paths[0])).toEqual({ kind: 'resident' });
+    expect(await fetch(`${fuse.path}/d/gone`)).toEqual({ kind: 'missing' });
+    const helpers = helpersOf(process.pid);
+    execFileSync('umount', [fuse.path]);
+    await prefetcher.close();
+    await until(() => helpersOf(process.pid).length < helpers.length);
+  });
 
   test.each(['drop', 'direct'])(
     'a server whose caching is "%s" is found out and skipped',
@@ -73,7 +58,7 @@ describeKernel('FUSE and network mounts', () => {
     },
   );
 
-  test('an overlay over FUSE goes to a helper too', COUNTS_PAGES, async () => {
+  test('an overlay over FUSE counts as that server too', COUNTS_PAGES, async () => {
     const fuse = await fuseForTest({ files: treeOf(NAMES) });
     const [empty, merged] = on(diskForTest(), ['empty', 'merged']);
     for (const directory of [empty, merged]) mkdirSync(directory);
@@ -106,12 +91,11 @@ describeKernel('FUSE and network mounts', () => {
     await until(async () => (await fetch(others.at(-1))).kind === 'read');
   });
 
-  test('a local mount below a FUSE directory goes to a helper too', async () => {
+  test('a local mount below a FUSE directory does not share the queue of its disk', async () => {
     const [point] = on(await fuseForTest({ files: treeOf(NAMES) }), ['d']);
     execFileSync('mount', ['--bind', diskForTest({ files: { file: 9000 } }).path, point]);
-    const others = helpersOf(process.pid);
-    expect(await prefetcherForTest().fetch(`${point}/file`)).toMatchObject({ kind: 'read' });
-    expect(helpersOf(process.pid).filter((pid) => !others.includes(pid))).toHaveLength(1);
+    const result = await prefetcherForTest().fetch(`${point}/file`);
+    expect(result).toMatchObject({ kind: 'read', device: expect.stringMatching(/^ext4:/) });
   });
 
   test('a helper that is killed is replaced', async () => {
@@ -119,7 +103,10 @@ describeKernel('FUSE and network mounts', () => {
     const { fetch } = prefetcherForTest();
     const others = helpersOf(process.pid);
     await fetch(first);
-    process.kill(Number(helpersOf(process.pid).find((pid) => !others.includes(pid))), 'SIGKILL');
+    process.kill(
+      helpersOf(process.pid).find((pid) => !others.includes(pid)),
+      'SIGKILL',
+    );
     await until(async () => (await fetch(second)).kind === 'read');
   });
 
@@ -130,13 +117,14 @@ describeKernel('FUSE and network mounts', () => {
       `
       const result = fetch('${on(fuse, NAMES)[0]}');
       await process.stdin.toArray();
-      print([await prefetcher.close(), (await result).kind]);`,
+      await prefetcher.close();
+      print((await result).kind);`,
       { stallMs: 600_000 },
     );
     await fuse.holdsRequest();
     child.stdin.end();
     expect(await closed).toEqual([0, null]);
-    expect(JSON.parse(await output)).toEqual([true, 'skipped']);
+    expect(JSON.parse(await output)).toBe('skipped');
   });
 
   test('the helper dies with a parent that is killed', async () => {
@@ -144,10 +132,10 @@ describeKernel('FUSE and network mounts', () => {
     const { child } = startScript(`await fetch('${on(fuse, NAMES)[0]}'); await process.stdin.toArray();`);
     const helper = await until(() => helpersOf(child.pid)[0]);
     child.kill('SIGKILL');
-    await until(() => !isHelper(helper));
+    await until(() => !isRunning(helper));
   });
 
-  test('a hung block device leaves threads for other disks, and close says that one is stuck', async () => {
+  test('a hung block device holds up neither other disks nor the end of the process', async () => {
     const [model, healthy] = [
       diskForTest({ files: treeOf(NAMES), megabytes: 16 }),
       diskForTest({ files: treeOf(NAMES) }),
@@ -157,8 +145,6 @@ describeKernel('FUSE and network mounts', () => {
     copyFileSync(join(dirname(model.path), 'image'), join(fuse.backing, 'image'));
     execFileSync('mount', ['-o', 'loop,ro', join(fuse.path, 'image'), model.path]);
     onTestFinished(() => void spawnSync('umount', ['--lazy', model.path]));
-    // Names are looked up beforehand: a wait for metadata could not be ended even by the process's exit.
-    for (const path of on(model, NAMES)) statSync(path);
     fuse.stall();
     onTestFinished(fuse.recover);
     const { child, closed, output } = startScript(
@@ -166,14 +152,13 @@ describeKernel('FUSE and network mounts', () => {
       const stuck = Promise.all(${JSON.stringify(on(model, NAMES))}.map((path) => fetch(path)));
       await process.stdin.toArray();
       const others = await Promise.all(${JSON.stringify(on(healthy, NAMES))}.map((path) => fetch(path)));
-      const free = await prefetcher.close();
-      print([free, ...[others, await stuck].map((results) => [...new Set(results.map(({ kind }) => kind))])]);
-      exitNow(0);`,
+      await prefetcher.close();
+      print([others, await stuck].map((results) => [...new Set(results.map(({ kind }) => kind))]));`,
       { stallMs: 600_000 },
     );
     await fuse.holdsRequest();
     child.stdin.end();
     expect(await closed).toEqual([0, null]);
-    expect(JSON.parse(await output)).toEqual([false, ['read'], ['skipped']]);
+    expect(JSON.parse(await output)).toEqual([['read'], ['skipped']]);
   });
 });

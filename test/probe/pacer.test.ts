@@ -31,5 +31,12 @@ test('nothing waits after a quiet spell, even one full of evictions', () => {
 
 test('nothing waits while the daemon hurries', () => {
   const pacer = afterWarmBurst(1000);
-  expect([pacer.hurry(1000), pacer.hurry(1001), pacer.patienceMs(1050)]).toEqual([true, false, 0]);
+  expect([pacer.hurry(1000), pacer.hurry(1001), pacer.patienceMs(1020)]).toEqual([true, false, 0]);
+});
+
+test('a lesser hurry shortens the wait, but not a greater one', () => {
+  const pacer = afterWarmBurst(1000);
+  expect([pacer.hurry(1000, 25), pacer.patienceMs(1001)]).toEqual([true, 25]);
+  expect([pacer.hurry(1002), pacer.hurry(1003, 25), pacer.patienceMs(1004)]).toEqual([true, false, 0]);
+  expect(pacer.patienceMs(1050)).toBe(100);
 });

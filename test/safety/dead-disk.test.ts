@@ -1,5 +1,5 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { copyFileSync, statSync } from 'node:fs';
+import { copyFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { daemonForTest, until } from '../support/daemon.js';
@@ -22,8 +22,6 @@ describeKernel('the daemon, when a block device stops answering', () => {
     copyFileSync(join(dirname(dying.path), 'image'), join(fuse.backing, 'image'));
     execFileSync('mount', ['-o', 'loop,ro', join(fuse.path, 'image'), dying.path]);
     onTestFinished(() => void spawnSync('umount', ['--lazy', dying.path]));
-    // The kernel lets no process end that waits for metadata, so only data is left to read.
-    for (const path of on(dying, names)) statSync(path);
     fuse.stall();
     onTestFinished(fuse.recover);
 

@@ -1,6 +1,6 @@
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { chmodSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -10,6 +10,7 @@ import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { onTestFinished } from 'vitest';
 import { spareUid } from './kernel.js';
+import { childrenNamed } from './processes.js';
 
 export const BIN = fileURLToPath(new URL('../../bin/prefetchd.cjs', import.meta.url));
 
@@ -53,7 +54,7 @@ export class TestDaemon {
 
   /** Of its bpftrace, unless a helper for FUSE is older; undefined while it has no child. */
   get probePid() {
-    return parseInt(readFileSync(`/proc/${this.pid}/task/${this.pid}/children`, 'utf8')) || undefined;
+    return childrenNamed(this.pid, 'bpftrace')[0];
   }
 
   get alive() {

@@ -1,8 +1,11 @@
 import { execFile } from 'node:child_process';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { onTestFinished } from 'vitest';
 import { MountTable } from '../../src/mounts/mount-table.js';
 import { Prefetcher } from '../../src/prefetch/prefetcher.js';
+import { CHECKOUT } from './checkout.js';
 
 /** Whatever else runs on the machine, and its battery, must not pause a test. */
 export const UNPAUSED = { maxPressurePercent: 100, minBatteryPercent: 0 };
@@ -41,15 +44,13 @@ export function frozenVolumes(path, fields = {}) {
   return { name: () => undefined, generation: () => 0, locate: (path) => ({ root: '/', path, mount }) };
 }
 
-const built = (path) => JSON.stringify(new URL(`../../dist/${path}`, import.meta.url).href);
-
-/** Node's arguments to run `body` with the built `prefetcher`, `fetch`, `residency` and `exitNow` in scope. */
-export function scriptWithPrefetcher(body, limits = {}) {
+/** Node's arguments to run `body` with the built `prefetcher`, `fetch` and `residency` in scope. */
+export function scriptWithPrefetcher(body, limits = {}, dist = join(CHECKOUT, 'dist')) {
+  const built = (path) => JSON.stringify(pathToFileURL(join(dist, path)).href);
   const script = `
     import { MountTable } from ${built('mounts/mount-table.js')};
     import { Prefetcher } from ${built('prefetch/prefetcher.js')};
     import { residency } from ${built('prefetch/residency.js')};
-    import { exitNow } from ${built('system/process.js')};
     const prefetcher = new Prefetcher(new MountTable(), { limits: ${JSON.stringify({ ...UNPAUSED, ...limits })} });
     const blank = ${JSON.stringify(requestFor(''))};
     const fetch = (path, fields) => new Promise((done) => prefetcher.submit({ ...blank, path, ...fields }, done));
@@ -59,8 +60,7 @@ export function scriptWithPrefetcher(body, limits = {}) {
 }
 
 /** Runs such a script to its end, under `prefix` if given, and parses what it printed. */
-export async function runWithPrefetcher(body, { limits = {}, prefix = [] } = {}) {
-  const [command, ...args] = [...prefix, process.execPath, ...scriptWithPrefetcher(body, limits)];
-  const env = { ...process.env, UV_THREADPOOL_SIZE: '64' };
-  return JSON.parse((await promisify(execFile)(command, args, { env })).stdout);
+export async function runWithPrefetcher(body, { limits = {}, prefix = [], dist = undefined } = {}) {
+  const [command, ...args] = [...prefix, process.execPath, ...scriptWithPrefetcher(body, limits, dist)];
+  return JSON.parse((await promisify(execFile)(command, args)).stdout);
 }

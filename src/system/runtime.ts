@@ -4,7 +4,6 @@ import { setFlagsFromString } from 'node:v8';
 const FLAGS = [
   // A steady stream of events would make the heap add some 60 MB that hold only garbage.
   '--semi-space-growth-factor=1',
-  '--heap-growing-percent=30',
   // By default one cold start is enough to set off the optimising compiler, which then takes a quarter of
   // the daemon's CPU time just when the program needs it. With this, only sustained load does.
   '--interrupt-budget=2000000',
@@ -12,6 +11,12 @@ const FLAGS = [
   '--no-flush-bytecode',
 ];
 
+/** Otherwise garbage takes more memory the longer events keep coming. */
+export function keepHeapSmall(): void {
+  setFlagsFromString('--heap-growing-percent=30');
+}
+
 export function tuneRuntime(): void {
+  keepHeapSmall();
   for (const flag of FLAGS) setFlagsFromString(flag);
 }

@@ -1,0 +1,150 @@
+// Opens a regular file or directory on the expected mount, and nothing else. The path is first resolved to a
+// handle that opens nothing, without symlinks or automounts, and only that very inode is then opened.
+#include "reader.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <sys/vfs.h>
+#include <unistd.h>
+
+// The kernel's own numbers and layouts, since the headers at hand may be older than the kernel.
+enum { OPENAT2 = 437, AUTOFS_MAGIC = 0x187 };
+enum { NO_XDEV = 0x01, NO_SYMLINKS = 0x04, BENEATH = 0x08, IN_ROOT = 0x10, CACHED = 0x20 };
+enum { EMPTY_PATH_NO_SYNC = 0x1000 | 0x4000, TYPE_SIZE_MOUNT = 0x1 | 0x200 | 0x1000 };
+enum { ATTRIBUTE_AUTOMOUNT = 0x1000, ATTRIBUTE_DAX = 0x200000 };
+
+struct facts {
+  uint64_t before_attributes, attributes;
+  uint32_t before_mode[3];
+  uint16_t mode;
+  uint64_t inode, size, before_mount[12], mount_id, rest[13];
+};
+_Static_assert(sizeof(struct facts) == 256 && offsetof(struct facts, mount_id) == 144, "struct statx");
+
+enum { WITHIN_MOUNT = NO_SYMLINKS | NO_XDEV | BENEATH, ACROSS_MOUNTS = NO_SYMLINKS | IN_ROOT };
+enum { BEHIND_AUTOMOUNT = -EREMOTE, MOUNT_CHANGED = -EXDEV };
+
+static int own_descriptors;
+
+static int checked(long result) { return result < 0 ? -errno : (int)result; }
+
+int prepare_opening(void) {
+  return own_descriptors = checked(open("/proc/self/fd", O_PATH | O_DIRECTORY));
+}
+
+static int look_up(int directory, const char *path, uint64_t resolve) {
+  uint64_t how[3] = {O_PATH, 0, resolve};
+  return checked(syscall(OPENAT2, directory, path, how, sizeof how));
+}
+
+// What the kernel already knows, without asking a server.
+static int find_facts(int handle, struct facts *facts) {
+  return checked(syscall(SYS_statx, handle, "", EMPTY_PATH_NO_SYNC, TYPE_SIZE_MOUNT, facts));
+}
+
+// EINVAL comes from kernels before 5.12, which cannot be asked for a cached answer.
+static bool is_uncached(int result) { return result == -EAGAIN || result == -EINVAL; }
+
+static bool triggers_automount(int directory, uint64_t resolve) {
+  struct facts facts;
+  struct statfs file_system;
+  if (find_facts(directory, &facts) == 0 && (facts.attributes & ATTRIBUTE_AUTOMOUNT)) return true;
+  return !(resolve & NO_XDEV) && fstatfs(directory, &file_system) == 0 && file_system.f_type == AUTOFS_MAGIC;
+}
+
+// A lookup triggers every automount that it passes through, but not one at which it ends. So this ends at each
+// component in turn. Inside autofs even that would call its daemon, so only a cached answer will do there.
+static int walk(int start, const char *path, uint64_t resolve) {
+  int directory = look_up(start, path, resolve | CACHED);
+  if (!is_uncached(directory)) return directory;
+  char names[PATH_MAX], *position;
+  if (snprintf(names, sizeof names, "%s", path) >= PATH_MAX) return -ENAMETOOLONG;
+  directory = checked(dup(start));
+  char *name = strtok_r(names, "/", &position);
+  for (; name && directory >= 0; name = strtok_r(NULL, "/", &position)) {
+    int next = look_up(directory, name, resolve | CACHED);
+    if (is_uncached(next))
+      next = triggers_automount(directory, resolve) ? BEHIND_AUTOMOUNT : look_up(directory, name, resolve);
+    close(directory);
+    directory = next;
+  }
+  return directory;
+}
+
+static int look_up_mount_point(const struct order *order) {
+  if (strcmp(order->root, "/") == 0) {
+    int handle = look_up(AT_FDCWD, order->mount_point, NO_SYMLINKS | CACHED);
+    if (handle >= 0) return handle;
+  }
+  // This follows the link /proc/PID/root, which involves no other file system.
+  int root = checked(open(order->root, O_PATH));
+  if (root < 0 || strcmp(order->mount_point, "/") == 0) return root;
+  int handle = walk(root, order->mount_point, ACROSS_MOUNTS);
+  close(root);
+  return handle;
+}
+
+// Whatever else is mounted there now is not looked into.
+static int look_up_mount(const struct order *order) {
+  int handle = look_up_mount_point(order);
+  // A mount or a container that has gone says nothing about whether the file still exists.
+  if (handle == -ENOENT || handle == -ENOTDIR || handle == -ELOOP) return MOUNT_CHANGED;
+  if (handle < 0) return handle;
+  struct facts facts;
+  int result = find_facts(handle, &facts);
+  if (result == 0 && (double)facts.mount_id == order->head.mount_id) return handle;
+  close(handle);
+  return result < 0 ? result : MOUNT_CHANGED;
+}
+
+static int look_up_file(const struct order *order) {
+  if (order->flags & ANY_MOUNT) return look_up(AT_FDCWD, order->path, 0);
+  int mount = look_up_mount(order);
+  if (mount < 0 || order->path[0] == '\0') return mount;
+  // A server's file system may hold automount points that mountinfo does not list.
+  int handle = (order->flags & SERVED ? walk : look_up)(mount, order->path, WITHIN_MOUNT);
+  close(mount);
+  return handle;
+}
+
+// O_NONBLOCK keeps us from waiting for the holder of a lease.
+static int reopen(int handle, int flags) {
+  char name[16];
+  snprintf(name, sizeof name, "%d", handle);
+  return checked(openat(own_descriptors, name, O_RDONLY | O_NONBLOCK | flags));
+}
+
+static int open_handle(int handle, struct file *file) {
+  struct facts facts;
+  int result = find_facts(handle, &facts);
+  if (result < 0) return result;
+  if (!S_ISREG(facts.mode) && !S_ISDIR(facts.mode)) return -ENOENT;
+  if (facts.attributes & ATTRIBUTE_AUTOMOUNT) return BEHIND_AUTOMOUNT;
+  file->size = facts.size > INT64_MAX / 2 ? INT64_MAX / 2 : (int64_t)facts.size;
+  file->directory = S_ISDIR(facts.mode);
+  file->dax = facts.attributes & ATTRIBUTE_DAX;
+  file->fd = reopen(handle, O_NOATIME);
+  // Root must leave no trace. Anyone else is about to run the program that reads these files anyway.
+  file->owned = file->fd != -EPERM || geteuid() == 0;
+  if (!file->owned) file->fd = reopen(handle, 0);
+  return file->fd < 0 ? file->fd : 0;
+}
+
+int open_safely(const struct order *order, struct file *file) {
+  int handle = look_up_file(order);
+  if (handle < 0) return handle;
+  int result = open_handle(handle, file);
+  close(handle);
+  return result;
+}
+
+bool is_writable(const struct file *file) {
+  char name[16];
+  snprintf(name, sizeof name, "%d", file->fd);
+  return faccessat(own_descriptors, name, W_OK, 0) == 0;
+}
