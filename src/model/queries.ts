@@ -2,7 +2,7 @@ import type { BytePath } from '../text/path.js';
 import { ContextModel } from './context-model.js';
 import type { Model } from './model.js';
 import { type FileId, type Forecast, NO_FILE } from './predictor.js';
-import { fileAt, isExpected, MAX_ROUTE_STOPS, type Route, RouteForecast } from './route.js';
+import { MAX_ROUTE_STOPS, type Route, RouteForecast } from './route.js';
 import { ROOT } from './trie.js';
 
 export interface Prediction {
@@ -81,18 +81,6 @@ export function predecessors(model: Model, path: BytePath, limit = 10): Predicti
       found.push({ file, path: model.files.path(file), probability: forecast.probability });
   }
   return found.sort((a, b) => b.probability - a.probability).slice(0, limit);
-}
-
-/** The binaries of the commands that are expected to open `path`. */
-export function programsExpecting(model: Model, path: BytePath): BytePath[] {
-  const file = model.files.find(path);
-  const routes = model.routes
-    .all()
-    .filter(
-      ({ binary, stops }) =>
-        binary !== NO_FILE && stops.some((stop) => fileAt(stop) === file && isExpected(stop)),
-    );
-  return [...new Set(routes.map(({ binary }) => model.files.path(binary)))];
 }
 
 /** Undefined if the file has no partition, or the predictor keeps none. */

@@ -41,7 +41,11 @@ export class MountTable implements Volumes {
   private sweptMs = -Infinity;
   private nextSurveyMs = -Infinity;
 
-  constructor(private readonly now: () => number = () => performance.now()) {
+  /** Without `follows`, this process's own mounts are read once, which spares a short life the loading of koffi. */
+  constructor(
+    private readonly now: () => number = () => performance.now(),
+    private readonly follows = true,
+  ) {
     this.processes = new Processes(now);
   }
 
@@ -91,7 +95,7 @@ export class MountTable implements Volumes {
   }
 
   private refresh(): void {
-    if (!this.own.refresh()) return;
+    if (!this.follows || !this.own.refresh()) return;
     this.changes++;
     for (const [device, guest] of this.guests) {
       const mount = this.own.view.firstMountOf(device);

@@ -3,6 +3,7 @@ import type { Model } from '../model/model.js';
 import type { FileId } from '../model/predictor.js';
 import { MountTable } from '../mounts/mount-table.js';
 import { Prefetcher } from '../prefetch/prefetcher.js';
+import { checkReader, HELPER_FAILED } from '../prefetch/reader.js';
 import { storageOf } from '../prefetch/storage.js';
 import { DEFAULT_STATE_DIRECTORY, readLatestModel, readModel } from '../store/read-model.js';
 import { tuneRuntime } from '../system/runtime.js';
@@ -99,18 +100,19 @@ export async function warmCommand(options: WarmOptions, env: NodeJS.ProcessEnv, 
   const loading = loadModel(options, warn);
   // Whichever of the two fails first is reported.
   loading.catch(() => {});
-  const volumes = new MountTable();
-  volumes.generation();
+  const volumes = new MountTable(undefined, false);
   const argv = rawStrings('cmdline').slice(-options.command.length);
   const launches = launchesOf(argv, env.PATH === undefined ? undefined : pathFromText(env.PATH));
   const model = await loading;
   const files = expectedFiles(model, launches, (path) => volumes.namesOf(path));
   if (files.length === 0)
     throw new BadInput(`The model knows nothing of "${printable(options.command[0])}".`);
-  await readAhead(model, files, volumes);
+  const { skipped } = await readAhead(model, files, volumes);
+  if (skipped[HELPER_FAILED]) checkReader();
 }
 
 export async function warmEverything(options: WarmOptions, warn: Warn): Promise<WarmResult> {
   const model = await loadModel(options, warn);
+  checkReader();
   return readAhead(model, likeliestFiles(model), new MountTable());
 }

@@ -22,10 +22,8 @@ export function exitUnstarted(name: string, error: unknown): never {
   process.exit(code === 'ENOENT' ? 127 : 126);
 }
 
-const importPrefetch = () => import('./prefetch.js');
-
 /** Starts the command, prefetches for it meanwhile, and ends this process as the command ends. */
-export function runWarm(options: WarmOptions, loadPrefetch = importPrefetch): void {
+export function runWarm(options: WarmOptions): void {
   const { env } = process;
   const giveUp = (error: unknown) => warn(`${messageOf(error)} The command runs without prefetching.`);
   try {
@@ -37,9 +35,7 @@ export function runWarm(options: WarmOptions, loadPrefetch = importPrefetch): vo
       .on('spawn', () => {
         // No fault of the prefetching may cost the command its status.
         process.on('uncaughtException', giveUp);
-        loadPrefetch()
-          .then((module) => module.warmCommand(options, env, warn))
-          .catch(giveUp);
+        import('./prefetch.js').then((module) => module.warmCommand(options, env, warn)).catch(giveUp);
       });
   } catch (error) {
     exitUnstarted(options.command[0], error);
@@ -47,8 +43,8 @@ export function runWarm(options: WarmOptions, loadPrefetch = importPrefetch): vo
 }
 
 /** False if the arguments need the full parser. */
-export function tryWarm(args: readonly string[], loadPrefetch: typeof importPrefetch): boolean {
+export function tryWarm(args: readonly string[]): boolean {
   const options = parsePlainWarm(args);
-  if (options) runWarm(options, loadPrefetch);
+  if (options) runWarm(options);
   return options !== undefined;
 }

@@ -188,6 +188,7 @@ describeKernel('reading into the page cache', () => {
       const [results, seen] = await runWithPrefetcher(
         `
       prefetcher.stats();
+      (await import('${copy}/system/page-size.js')).machinePageBytes();
       process.setgid(${spareUid()});
       process.setuid(${spareUid()});
       const paths = ${JSON.stringify(paths)};
