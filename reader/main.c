@@ -3,6 +3,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <malloc.h>
 #include <pthread.h>
 #include <semaphore.h>
 #include <stdio.h>
@@ -138,6 +139,10 @@ int main(void) {
   close(fcntl(STDIN_FILENO, F_DUPFD, MAX_THREADS * DESCRIPTORS_PER_THREAD));
   static char input[64 * 1024];
   setvbuf(stdin, input, _IOFBF, sizeof input);
+#ifdef M_ARENA_MAX
+  // glibc would give each thread a heap of its own, for a few small blocks.
+  mallopt(M_ARENA_MAX, 1);
+#endif
   sem_init(&queued, 0, 0);
   have_threads(FIRST_THREADS);
 

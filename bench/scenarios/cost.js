@@ -78,7 +78,7 @@ export const overhead = {
 export const idle = {
   name: 'idle',
   trainingRuns: 3,
-  seconds: 8 + IDLE_MS / 1000,
+  seconds: 8 + (2 * IDLE_MS) / 1000,
 
   async measure(session) {
     const daemon = await startTrained(session);
@@ -90,21 +90,26 @@ export const idle = {
     await daemon.checkpoint();
     await sleep(BEFORE_IDLE_MS);
 
-    progress(`Watching the idle daemon for ${IDLE_MS / 1000} s`);
+    progress(`Watching the idle daemon for ${(2 * IDLE_MS) / 1000} s`);
     const read = () => [
       performance.now(),
       sum(cpuMsOfDaemon(daemon.pid)),
       sum(Object.values(processesOf(daemon.pid)).flat().map(bytesWrittenBy)),
     ];
-    const before = read();
-    await sleep(IDLE_MS);
-    const [elapsedMs, cpuMs, bytesWritten] = read().map((value, index) => value - before[index]);
+    const watch = async () => {
+      const before = read();
+      await sleep(IDLE_MS);
+      const [elapsedMs, cpuMs, bytesWritten] = read().map((value, index) => value - before[index]);
+      return { elapsedMs, cpuMs, bytesWritten };
+    };
+    const [first, then] = [await watch(), await watch()];
     await daemon.stop();
-    return { elapsedMs, cpuMs, bytesWritten };
+    return { first, ...then, bytesWritten: first.bytesWritten + then.bytesWritten };
   },
 
-  findings: ({ elapsedMs, cpuMs, bytesWritten }) => [
+  findings: ({ first, elapsedMs, cpuMs, bytesWritten }) => [
     atMost('Share of a core, daemon and bpftrace', finePercent, cpuMs / elapsedMs, 0.002),
+    finding('The same in the first 30 s after work', finePercent(first.cpuMs / first.elapsedMs)),
     finding('Bytes written to disk', count(bytesWritten), '0', bytesWritten === 0),
   ],
 };

@@ -21,6 +21,9 @@ import { Pipeline } from './pipeline.js';
 import { rehearse } from './rehearsal.js';
 
 const TICK_MS = 2000;
+/** Once nothing has happened for this long, little is left to age, and each wake-up is most of an idle daemon's cost. */
+const DOZE_AFTER_MS = 6000;
+const DOZING_TICK_MS = 15_000;
 /** A daemon that starts later than this after the kernel has missed the boot. */
 const BOOT_SECONDS = 300;
 /** In a flood, the probe's answer may be dropped again and again. */
@@ -40,6 +43,8 @@ export class Daemon {
   private probeReason: string | undefined;
   private announced: State = 'starting';
   private submittedAtLastTick = 0;
+  private lastEventsMs = 0;
+  private dozing = false;
   private stopping = false;
 
   private constructor(
@@ -62,6 +67,10 @@ export class Daemon {
         this.announce();
       },
       onWarning: (text) => logger.warn(text),
+      onEvents: () => {
+        this.lastEventsMs = performance.now();
+        if (this.dozing) this.scheduleTicks();
+      },
     });
   }
 
@@ -174,13 +183,19 @@ export class Daemon {
     this.log.forget(pathGone, programGone);
   }
 
-  private scheduleTicks(): void {
+  private scheduleTicks(dozing = false): void {
     clearInterval(this.ticker);
-    this.ticker = setInterval(() => this.tick(), Math.min(TICK_MS, this.config.checkpointIntervalMs));
+    this.dozing = dozing;
+    const periodMs = Math.min(dozing ? DOZING_TICK_MS : TICK_MS, this.config.checkpointIntervalMs);
+    if (!this.stopping) this.ticker = setInterval(() => this.tick(), periodMs);
   }
 
   private tick(): void {
-    this.pipeline.engine.tick(performance.now());
+    const nowMs = performance.now();
+    // A pause ends when a tick finds its cause gone.
+    const dozing = nowMs - this.lastEventsMs > DOZE_AFTER_MS && this.announced !== 'paused';
+    if (dozing !== this.dozing) this.scheduleTicks(dozing);
+    this.pipeline.engine.tick(nowMs);
     this.keeper.saveIfDue(this.config.checkpointIntervalMs);
     // Asking whether to pause reads several files, which an idle daemon should not.
     const { submitted } = this.pipeline.engine.dispatcher;

@@ -1,6 +1,7 @@
 import type { Model } from '../model/model.js';
 import type { Forget } from '../store/purge.js';
 import type { StateDirectory } from '../store/state-directory.js';
+import { returnFreeBlocks } from '../system/allocator.js';
 import { messageOf } from '../text/failure.js';
 import type { BytePath } from '../text/path.js';
 import { formatCounted } from '../text/units.js';
@@ -35,6 +36,7 @@ export class Keeper {
       : state.purge(model, (other) => owed.reduce((files, forget) => files + forget(other), 0)));
     this.savedRevision = revision;
     this.owed = this.owed.filter((forget) => !owed.includes(forget));
+    returnFreeBlocks();
     return bytes;
   }
 

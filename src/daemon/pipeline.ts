@@ -12,6 +12,7 @@ import type { Config } from './config.js';
 
 export interface PipelineListeners extends Pick<ProbeOptions, 'onState' | 'onWarning'> {
   onRecord: (record: LogRecord) => void;
+  onEvents: () => void;
 }
 
 /** A window of some 32 files. One that reads no further ahead must hear of each open at once. */
@@ -61,13 +62,17 @@ export class Pipeline implements PrefetchSink {
       uids,
       cgroup,
       volumes,
+      share: (path) => model.files.shared(path),
       onState: (state, reason) => {
         // Whatever processes do until the probe is back goes unseen, their execs and exits included.
         if (state === 'degraded') this.engine.streams.reset();
         onState?.(state, reason);
       },
       onWarning,
-      onEvents: (events) => this.handle(events),
+      onEvents: (events) => {
+        this.handle(events);
+        listeners.onEvents();
+      },
     });
   }
 

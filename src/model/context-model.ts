@@ -1,5 +1,6 @@
 import { NO_FORECAST } from './none.js';
-import { type Context, type FileId, type Forecast, type Predictor, type Sections } from './predictor.js';
+import type { Context, FileId, Forecast, Predictor, Sections, Snapshot } from './predictor.js';
+import { sectionsOf } from './sections.js';
 import type { Parameters } from './spec.js';
 import { type Reach, TrieForecast } from './trie-forecast.js';
 import { MAX_PARTITION_NODES, NO_NODE, PartitionedTrie, ROOT } from './trie.js';
@@ -46,7 +47,11 @@ export class ContextModel implements Predictor {
   }
 
   save(): Sections {
-    return this.trie.save();
+    return sectionsOf(this.snapshot());
+  }
+
+  snapshot(): Snapshot {
+    return this.trie.snapshot();
   }
 
   load(sections: Sections, files: number): void {

@@ -1,6 +1,6 @@
 import { PAGE_BYTES, UNKNOWN } from '../streams/events.js';
 import type { BytePath } from '../text/path.js';
-import { type FileId, NO_FILE, type Sections } from './predictor.js';
+import { type FileId, type LateSection, NO_FILE, type Sections, type Snapshot } from './predictor.js';
 import { countPages, MAX_LEARNED_PAGES, MAX_RANGES, type Ranges, withRange } from './ranges.js';
 import { bytesOf, check, readColumn, withRoomFor } from './sections.js';
 
@@ -10,7 +10,8 @@ const MAX_PAGE = 2 ** 32 - 1;
 const MAX_RANGE_NUMBERS = 1 << 20;
 /** V8's longest string, rounded down. */
 const MAX_PATH_SECTION_BYTES = 500_000_000;
-const FILES_PER_STEP = 1024;
+/** Few enough that a piece stays in V8's young generation, and is soon freed. */
+const FILES_PER_PIECE = 512;
 /** What V8 spends on a string's header, its slot in an array and its entry in a Map. */
 const PATH_OVERHEAD_BYTES = 64;
 
@@ -52,6 +53,12 @@ export class FileTable {
 
   path(file: FileId): BytePath {
     return this.paths[file];
+  }
+
+  /** The table's own copy of `path`, or else `path`. */
+  shared(path: BytePath): BytePath {
+    const file = this.ids.get(path);
+    return file === undefined ? path : this.paths[file];
   }
 
   all(): Iterable<FileId> {
@@ -123,33 +130,32 @@ export class FileTable {
     else for (let i = 0; i < ranges.length; i += 2) this.addRange(file, ranges[i], ranges[i + 1]);
   }
 
-  /** The first step takes the snapshot. The slow encoding is left to the others, and learning may go on between. */
-  *saveInSteps(): Generator<void, Sections> {
-    const { idLimit, pathBytes, rangeNumbers } = this;
+  snapshot(): Snapshot {
+    const { idLimit } = this;
     const paths = this.paths.slice();
-    const learnedRanges = [...this.learnedRanges];
-    const columns: [string, Uint8Array][] = [
+    const [ranged, ranges] = [[...this.learnedRanges.keys()], [...this.learnedRanges.values()]];
+    function* pathPieces() {
+      for (let file = 0; file < idLimit; file += FILES_PER_PIECE)
+        yield Buffer.from(`${paths.slice(file, file + FILES_PER_PIECE).join('\0')}\0`, 'latin1');
+    }
+    function* rangePieces() {
+      for (let first = 0; first < ranged.length; first += FILES_PER_PIECE) {
+        const numbers: number[] = [];
+        for (let i = first; i < Math.min(ranged.length, first + FILES_PER_PIECE); i++)
+          numbers.push(ranged[i], ranges[i].length, ...ranges[i]);
+        yield bytesOf(new Uint32Array(numbers));
+      }
+    }
+    const rangeBytes = (2 * ranged.length + this.rangeNumbers) * Uint32Array.BYTES_PER_ELEMENT;
+    return new Map<string, Uint8Array | LateSection>([
+      ['files.paths', { length: this.pathBytes + idLimit, pieces: pathPieces }],
       ['files.sizes', bytesOf(this.sizes.slice(0, idLimit))],
       ['files.directories', this.directories.slice(0, idLimit)],
       ['files.visits', this.visits.slice(0, idLimit)],
       ['files.waves', this.waves.slice(0, idLimit)],
       ['files.seen', bytesOf(this.lastSeenMinutes.slice(0, idLimit))],
-    ];
-    const pathSection = Buffer.alloc(pathBytes + idLimit);
-    for (let file = 0, at = 0; file < idLimit; file += FILES_PER_STEP) {
-      yield;
-      at += pathSection.write(paths.slice(file, file + FILES_PER_STEP).join('\0'), at, 'latin1') + 1;
-    }
-    const ranges = new Uint32Array(2 * learnedRanges.length + rangeNumbers);
-    let at = 0;
-    for (const [index, [file, numbers]] of learnedRanges.entries()) {
-      if (index % FILES_PER_STEP === 0) yield;
-      ranges[at++] = file;
-      ranges[at++] = numbers.length;
-      ranges.set(numbers, at);
-      at += numbers.length;
-    }
-    return new Map([['files.paths', pathSection], ...columns, ['files.ranges', bytesOf(ranges)]]);
+      ['files.ranges', { length: rangeBytes, pieces: rangePieces }],
+    ]);
   }
 
   load(sections: Sections, maxIds: number): void {

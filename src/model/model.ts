@@ -3,11 +3,11 @@ import { BadInput } from '../text/failure.js';
 import type { BytePath } from '../text/path.js';
 import { coldestFiles, WaveMeter } from './eviction.js';
 import { FileTable, MAX_PATH_BYTES } from './files.js';
-import { type FileId, NO_FILE, type Predictor, type Sections } from './predictor.js';
+import { type FileId, NO_FILE, type Predictor, type Sections, type Snapshot } from './predictor.js';
 import { canonicalSpec, createPredictor } from './registry.js';
 import { fileAt, MAX_FILE_IDS, MAX_ROUTE_STOPS } from './route.js';
 import { Routes } from './routes.js';
-import { bytesOf, readColumn } from './sections.js';
+import { bytesOf, readColumn, sectionsOf } from './sections.js';
 
 export interface ModelLimits {
   maxFiles: number;
@@ -76,18 +76,18 @@ export class Model {
   }
 
   save(): Sections {
-    const steps = this.saveInSteps();
-    for (;;) {
-      const step = steps.next();
-      if (step.done) return step.value;
-    }
+    return sectionsOf(this.snapshot());
   }
 
-  /** Gives the model as it was at the first step, however it changes between steps. */
-  *saveInSteps(): Generator<void, Sections> {
+  snapshot(): Snapshot {
+    const { files, predictor, routes } = this;
     const age = bytesOf(Uint32Array.of(this.ageMinutes));
-    const sequences = [...this.predictor.save(), ...this.routes.save()];
-    return new Map([['age', age], ...(yield* this.files.saveInSteps()), ...sequences]);
+    return new Map([
+      ['age', age],
+      ...files.snapshot(),
+      ...(predictor.snapshot?.() ?? predictor.save()),
+      ...routes.save(),
+    ]);
   }
 
   /** Gives an unknown path its id, evicting cold files if the model is full. NO_FILE if it is too long. */

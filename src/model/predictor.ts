@@ -5,6 +5,15 @@ export const NO_FILE = -1;
 /** Named blocks of bytes, little-endian: what a checkpoint holds. */
 export type Sections = Map<string, Uint8Array>;
 
+/** A section that is encoded only as it is written, so that it holds neither events up nor much memory. */
+export interface LateSection {
+  readonly length: number;
+  pieces(): Iterable<Uint8Array>;
+}
+
+/** Sections that later learning does not change. */
+export type Snapshot = Map<string, Uint8Array | LateSection>;
+
 /** The files to prefetch, soonest first, produced on demand. It stays safe to use while the model learns. */
 export interface Forecast {
   /** NO_FILE when nothing more passes the predictor's threshold. May be endless: the caller sets the depth. */
@@ -43,6 +52,8 @@ export interface Predictor {
   absorb(other: this, rename: Int32Array): void;
   /** A copy that later learning does not change. */
   save(): Sections;
+  /** The same, for a predictor that can put off the work. */
+  snapshot?(): Snapshot;
   /** Fills an empty predictor. The bytes are untrusted: throws BadInput unless all ids are below `files`. */
   load(sections: Sections, files: number): void;
 }

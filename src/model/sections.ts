@@ -1,5 +1,5 @@
 import { BadInput } from '../text/failure.js';
-import type { Sections } from './predictor.js';
+import type { LateSection, Sections, Snapshot } from './predictor.js';
 
 type Column = Uint8Array | Uint16Array | Uint32Array | Int32Array | Float32Array | Float64Array;
 interface ColumnType<T extends Column> {
@@ -9,6 +9,18 @@ interface ColumnType<T extends Column> {
 
 export function bytesOf(column: Column): Uint8Array {
   return new Uint8Array(column.buffer, column.byteOffset, column.byteLength);
+}
+
+export function piecesOf(section: Uint8Array | LateSection): Iterable<Uint8Array> {
+  return 'pieces' in section ? section.pieces() : [section];
+}
+
+/** Encodes all that a snapshot has put off. */
+export function sectionsOf(snapshot: Snapshot): Sections {
+  const join = (section: LateSection) => Buffer.concat([...section.pieces()]);
+  return new Map(
+    [...snapshot].map(([name, section]) => [name, 'pieces' in section ? join(section) : section]),
+  );
 }
 
 export function check(condition: unknown, fault: string): asserts condition {

@@ -1,4 +1,4 @@
-import { type FileId, NO_FILE, type Sections } from './predictor.js';
+import { type FileId, NO_FILE, type Sections, type Snapshot } from './predictor.js';
 import { bytesOf, check, readColumn, withRoomFor } from './sections.js';
 
 /** Nodes are numbered within their partition, in one byte. A parent always comes before its children. */
@@ -11,6 +11,8 @@ const MAX_COUNT = 0xffff;
 const ONE_COUNT = 1 << 16;
 /** Spare room after the arena is repacked. More would mean fewer repacks and more bytes a node. */
 const ARENA_SLACK = 1.3;
+
+const WORDS_PER_PIECE = 16_384;
 
 const parents = new Uint8Array(MAX_PARTITION_NODES);
 const renumbered = new Int16Array(MAX_PARTITION_NODES);
@@ -141,16 +143,24 @@ export class PartitionedTrie {
     }
   }
 
-  save(): Sections {
-    const packed = new Uint32Array(2 * this.nodes);
-    // Events wait for this, and it runs too seldom to be optimised: so one flat loop, with no calls.
-    const { arena, starts, sizes } = this;
-    for (let root = 0, to = 0; root < sizes.length; root++)
-      for (let from = starts[root], end = from + 2 * sizes[root]; from < end;) packed[to++] = arena[from++];
-    return new Map([
-      ['trie.sizes', bytesOf(this.sizes.slice())],
-      ['trie.nodes', bytesOf(packed)],
-    ]);
+  snapshot(): Snapshot {
+    const [arena, starts, sizes] = [
+      this.arena.slice(0, this.arenaUsed),
+      this.starts.slice(),
+      this.sizes.slice(),
+    ];
+    function* pieces() {
+      for (let root = 0; root < sizes.length;) {
+        const packed = new Uint32Array(WORDS_PER_PIECE + 2 * MAX_PARTITION_NODES);
+        let to = 0;
+        for (; root < sizes.length && to < WORDS_PER_PIECE; root++)
+          for (let from = starts[root], end = from + 2 * sizes[root]; from < end;)
+            packed[to++] = arena[from++];
+        yield bytesOf(packed.subarray(0, to));
+      }
+    }
+    const snapshot: Snapshot = new Map([['trie.sizes', bytesOf(sizes)]]);
+    return snapshot.set('trie.nodes', { length: 2 * this.nodes * arena.BYTES_PER_ELEMENT, pieces });
   }
 
   load(sections: Sections, files: number): void {

@@ -46,7 +46,7 @@ export class Attachment {
     private readonly stats: ProbeStats,
   ) {
     const script = buildScript({ ...options, token: this.requests.token, tracefs: platform.tracefs });
-    this.translator = new Translator(this.names, options.volumes, stats, machinePageBytes());
+    this.translator = new Translator(this.names, options.volumes, stats, machinePageBytes(), options.share);
     this.pump = new Pump(script, platform, {
       name: (piece) => this.names.add(piece),
       records: (records, offsetMs) => this.deliver(records, offsetMs),

@@ -1,32 +1,29 @@
 import type { BytePath } from '../text/path.js';
 import type { NamePiece } from './decoder.js';
+import { NameColumns, NO_SLOT } from './name-columns.js';
 
-/** An entry, its slot in the map and its path's header, as measured on Node 20. */
-const ENTRY_BYTES = 200;
-/** Room for about 55,000 ordinary paths. */
+/** A row, its share of the index and of spare room, and the header of a string. */
+const ENTRY_BYTES = 96;
+/** Room for some 80,000 ordinary paths. Most of it is the paths themselves, which the model shares. */
 const MAX_BYTES = 16 * 1024 * 1024;
+/** The script sends no more for a whole path. */
+const MAX_NAME_BYTES = 72 * 64;
 /** Above the script's MAX_PIECES, so that only a cycle reaches it. */
 const MAX_DEPTH = 128;
 const NOT_A_NAME = /[/\0]|^\.{0,2}$/;
 
-export interface NamedFile {
-  readonly device: number;
-  /** The directory's id until `inside` is a whole path; 0 from then on. */
-  parent: number;
-  /** The path from the file system's root or, before that is needed, the file's own name. */
-  inside: BytePath;
-  missingBytes: number;
-  /** The model's name for the file, and the generation of the mounts in which it was given. */
-  path: BytePath | undefined;
-  generation: number;
-  /** At the last open. */
-  sizeBytes: number;
-}
+const COMPLETE = 1;
+/** The row is wrong, and the next copy of the name replaces it. */
+const BROKEN = 2;
+/** The script has sent the name since the last `retire`. */
+const CURRENT = 4;
 
 /** What each id stands for. That never changes, so pieces may be added in any order of time. */
 export class NameTable {
-  private current = new Map<number, NamedFile>();
-  private retiring = new Map<number, NamedFile>();
+  /** A slot holds until `dropRetired`. */
+  rows = new NameColumns();
+  /** The paths of directories from their file system's root, by slot. */
+  private directories = new Map<number, BytePath>();
   private bytes = 0;
 
   get full(): boolean {
@@ -34,59 +31,72 @@ export class NameTable {
   }
 
   add({ id, parent, device, length, offset, bytes }: NamePiece): void {
-    let file = this.current.get(id);
-    if (!file) {
+    const { rows } = this;
+    let slot = rows.find(id);
+    if (slot === NO_SLOT || rows.flags[slot] & BROKEN) {
       // The margin covers what is already on its way when the table is found full.
-      if (offset !== 0 || this.bytes >= 1.25 * MAX_BYTES) return;
-      file = {
-        device,
-        parent,
-        inside: '',
-        missingBytes: length,
-        path: undefined,
-        generation: -1,
-        sizeBytes: 0,
-      };
-      this.current.set(id, file);
-      this.bytes += ENTRY_BYTES;
+      if (offset !== 0 || length > MAX_NAME_BYTES || this.bytes >= 1.25 * MAX_BYTES) return;
+      if (slot === NO_SLOT) slot = rows.add(id);
+      rows.describe(slot, parent, device, length);
+      rows.flags[slot] = 0;
     }
-    if (file.missingBytes < bytes.length || file.inside.length !== offset) return;
-    file.inside += bytes;
-    file.missingBytes -= bytes.length;
-    this.bytes += bytes.length;
-    if (file.missingBytes > 0) return;
-    if (file.parent === 0) file.inside = '/';
+    if (!(rows.flags[slot] & CURRENT)) {
+      rows.flags[slot] |= CURRENT;
+      this.bytes += ENTRY_BYTES + rows.nameLengths[slot] + (rows.paths[slot]?.length ?? 0);
+    }
+    const missingBytes = rows.nameLengths[slot] - offset - bytes.length;
+    if (rows.flags[slot] & COMPLETE || rows.receivedBytes[slot] !== offset || missingBytes < 0) return;
+    rows.extendName(slot, bytes);
+    if (missingBytes > 0) return;
     // A name that is renamed while the kernel copies it can come out as anything.
-    else if (NOT_A_NAME.test(file.inside)) this.current.delete(id);
+    const isName = rows.parents[slot] === 0 || !NOT_A_NAME.test(offset === 0 ? bytes : rows.name(slot));
+    rows.flags[slot] = isName ? CURRENT | COMPLETE : BROKEN;
   }
 
-  /** The file, with its whole path in `inside`; undefined if a name on that path never arrived. */
-  resolve(id: number, depth = 0): NamedFile | undefined {
-    let file = this.current.get(id);
-    if (!file || file.missingBytes > 0) file = this.retiring.get(id);
-    if (!file || file.missingBytes > 0) return undefined;
-    if (file.parent === 0) return file;
-    const directory = depth < MAX_DEPTH ? this.resolve(file.parent, depth + 1) : undefined;
-    if (!directory) {
-      // Its parent may be wrong as well as missing, and the next copy must be able to replace it.
-      this.current.delete(id);
-      return undefined;
+  /** NO_SLOT unless the id's own name has arrived. */
+  find(id: number): number {
+    const slot = this.rows.find(id);
+    return slot !== NO_SLOT && this.rows.flags[slot] & COMPLETE ? slot : NO_SLOT;
+  }
+
+  /** The path from the file system's root; undefined if a name on it never arrived. */
+  inside(slot: number, depth = 0): BytePath | undefined {
+    const { rows } = this;
+    if (rows.parents[slot] === 0) return '/';
+    const parent = this.find(rows.parents[slot]);
+    let directory = this.directories.get(parent);
+    if (directory === undefined) {
+      directory = parent !== NO_SLOT && depth < MAX_DEPTH ? this.inside(parent, depth + 1) : undefined;
+      if (directory === undefined) {
+        // Its parent may be wrong as well as missing.
+        rows.flags[slot] = BROKEN;
+        return undefined;
+      }
+      this.directories.set(parent, directory);
+      this.bytes += ENTRY_BYTES + directory.length;
     }
     // Joined, because a concatenation would keep its parts alive beside the flat copy that a map key needs.
-    file.inside = [directory.inside === '/' ? '' : directory.inside, file.inside].join('/');
-    file.parent = 0;
-    this.bytes += directory.inside.length;
-    return file;
+    return [directory === '/' ? '' : directory, rows.name(slot)].join('/');
   }
 
-  /** Starts an empty table. The old names still answer until `dropRetired`. */
+  setPath(slot: number, path: BytePath, generation: number): void {
+    const { rows } = this;
+    this.bytes += path.length - (rows.paths[slot]?.length ?? 0);
+    rows.paths[slot] = path;
+    rows.generations[slot] = generation;
+  }
+
+  /** Starts counting afresh. The old names still answer until `dropRetired`, which keeps those sent again. */
   retire(): void {
-    this.retiring = this.current;
-    this.current = new Map();
+    const { flags, count } = this.rows;
+    for (let slot = 0; slot < count; slot++) flags[slot] &= ~CURRENT;
     this.bytes = 0;
   }
 
   dropRetired(): void {
-    this.retiring = new Map();
+    const old = this.rows;
+    this.rows = new NameColumns();
+    this.directories = new Map();
+    for (let slot = 0; slot < old.count; slot++) if (old.flags[slot] & CURRENT) this.rows.copyRow(old, slot);
   }
 }

@@ -1,5 +1,6 @@
 import type { Volumes } from '../mounts/volumes.js';
 import type { StreamEvent } from '../streams/events.js';
+import type { BytePath } from '../text/path.js';
 
 export type ProbeState = 'starting' | 'running' | 'degraded';
 
@@ -15,6 +16,8 @@ export interface Scope {
 
 export interface ProbeOptions extends Scope {
   volumes: Volumes;
+  /** Gives an equal string that is kept anyway, so that the probe need not keep a copy. */
+  share?: (path: BytePath) => BytePath;
   /** Report each open, not only a program's first of each file. */
   repeats?: boolean;
   /** Events in order of time. The array is the receiver's to keep. */

@@ -1,7 +1,9 @@
 import type { Volumes } from '../mounts/volumes.js';
 import { PAGE_BYTES, UNKNOWN, type StreamEvent } from '../streams/events.js';
+import type { BytePath } from '../text/path.js';
 import type { WireRecord } from './decoder.js';
-import type { NamedFile, NameTable } from './names.js';
+import { NO_SLOT } from './name-columns.js';
+import type { NameTable } from './names.js';
 import type { ProbeStats } from './options.js';
 
 const INODES_FULL = 1;
@@ -33,6 +35,7 @@ export class Translator {
     private readonly volumes: Volumes,
     private readonly stats: ProbeStats,
     machinePageBytes: number,
+    private readonly share: (path: BytePath) => BytePath = (path) => path,
   ) {
     this.pagesPerMachinePage = machinePageBytes / PAGE_BYTES;
   }
@@ -56,7 +59,7 @@ export class Translator {
         const sizeBytes = fields[3];
         const directory = kind === 'D';
         const cachedPages = directory ? UNKNOWN : this.cachedPages(fields[4]);
-        const path = this.opened(fields[2], pid, sizeBytes)?.path;
+        const path = this.opened(this.names.find(fields[2]), pid, sizeBytes);
         if (path) events.push({ kind: 'open', timeMs, pid, path, sizeBytes, cachedPages, directory });
         break;
       }
@@ -64,16 +67,16 @@ export class Translator {
         this.exec(fields);
         break;
       case 'M': {
-        const file = this.names.resolve(fields[2]);
+        const slot = this.names.find(fields[2]);
         // A file that was never named was never reported as opened.
-        if (file?.path && this.name(file, pid)) this.miss(file, pid, fields[3], fields[4]);
+        if (this.lastPath(slot) && this.name(slot, pid)) this.miss(slot, pid, fields[3], fields[4]);
         break;
       }
       case 'B':
         this.holdEarlyRun(pid, { inode: fields[2], first: fields[3], count: fields[4] });
         break;
       case 'V': {
-        const path = this.names.resolve(fields[1])?.path;
+        const path = this.lastPath(this.names.find(fields[1]));
         if (path) events.push({ kind: 'evict', timeMs, path });
         break;
       }
@@ -97,14 +100,15 @@ export class Translator {
     const runs = this.earlyRuns.get(pid)?.filter((run) => run.inode === inode) ?? [];
     this.earlyRuns.delete(pid);
     let cachedPages = this.cachedPages(cached);
-    const file = this.opened(id, pid, sizeBytes);
-    if (!file?.path) return;
+    const slot = this.names.find(id);
+    const path = this.opened(slot, pid, sizeBytes);
+    if (!path) return;
     // What the exec itself had to read was not cached.
     for (const { count } of runs)
       if (cachedPages > 0) cachedPages = Math.max(0, cachedPages - count * this.pagesPerMachinePage);
     const { timeMs } = this;
-    this.events.push({ kind: 'exec', timeMs, pid, path: file.path, sizeBytes, cachedPages, command, place });
-    for (const { first, count } of runs) this.miss(file, pid, first, count);
+    this.events.push({ kind: 'exec', timeMs, pid, path, sizeBytes, cachedPages, command, place });
+    for (const { first, count } of runs) this.miss(slot, pid, first, count);
   }
 
   /** Threads that end together can each see that they are the last. The later record counts. */
@@ -119,14 +123,15 @@ export class Translator {
   }
 
   /** Pages past the size at the last open were written since, or only fill a large folio. */
-  private miss(file: NamedFile, pid: number, first: number, count: number): void {
+  private miss(slot: number, pid: number, first: number, count: number): void {
     const firstPage = first * this.pagesPerMachinePage;
     const pages = Math.min(
       count * this.pagesPerMachinePage,
-      Math.ceil(file.sizeBytes / PAGE_BYTES) - firstPage,
+      Math.ceil(this.names.rows.sizes[slot] / PAGE_BYTES) - firstPage,
     );
-    if (pages > 0 && file.path)
-      this.events.push({ kind: 'miss', timeMs: this.timeMs, pid, path: file.path, firstPage, pages });
+    const path = this.lastPath(slot);
+    if (pages > 0 && path)
+      this.events.push({ kind: 'miss', timeMs: this.timeMs, pid, path, firstPage, pages });
   }
 
   private holdEarlyRun(pid: number, run: EarlyRun): void {
@@ -141,24 +146,31 @@ export class Translator {
     return cached < CACHED_BIAS ? UNKNOWN : (cached - CACHED_BIAS) * this.pagesPerMachinePage;
   }
 
-  private opened(id: number, pid: number, sizeBytes: number): NamedFile | undefined {
-    const file = this.names.resolve(id);
-    if (!file) {
-      this.lacksNames = true;
-      return this.skip('name lost');
+  private opened(slot: number, pid: number, sizeBytes: number): BytePath | undefined {
+    const path = slot === NO_SLOT ? undefined : this.name(slot, pid);
+    if (path) {
+      this.names.rows.sizes[slot] = sizeBytes;
+      return path;
     }
-    file.sizeBytes = sizeBytes;
-    return this.name(file, pid) ? file : this.skip('mount out of reach');
+    if (slot !== NO_SLOT && this.names.inside(slot) !== undefined) return this.skip('mount out of reach');
+    this.lacksNames = true;
+    return this.skip('name lost');
+  }
+
+  private lastPath(slot: number): BytePath | undefined {
+    return slot === NO_SLOT ? undefined : this.names.rows.paths[slot];
   }
 
   /** A failure is not remembered: the process may have gone, and the next one may show its mounts. */
-  private name(file: NamedFile, pid: number): boolean {
-    if (file.generation === this.generation) return true;
-    const path = this.volumes.name(file.device, file.inside, pid);
-    if (path === undefined) return false;
-    if (path !== file.path) file.path = path;
-    file.generation = this.generation;
-    return true;
+  private name(slot: number, pid: number): BytePath | undefined {
+    const { names, generation } = this;
+    const { paths, generations, devices } = names.rows;
+    if (generations[slot] === generation && paths[slot]) return paths[slot];
+    const inside = names.inside(slot);
+    const path = inside && this.volumes.name(devices[slot], inside, pid);
+    if (!path) return undefined;
+    names.setPath(slot, this.share(path), generation);
+    return paths[slot];
   }
 
   private skip(reason: string): undefined {

@@ -1,6 +1,7 @@
 // The container that checkpoints and exported models share. docs/formats.md gives the layout.
 import { crc32 } from 'node:zlib';
-import type { Sections } from '../model/predictor.js';
+import type { Sections, Snapshot } from '../model/predictor.js';
+import { piecesOf } from '../model/sections.js';
 import { BadInput } from '../text/failure.js';
 
 export const FORMAT_VERSION = 1;
@@ -20,9 +21,9 @@ const PLAIN_TEXT = /^[\x21-\x7e]+$/;
 /** Enough of a file's start for `decodeSpec`. */
 export const SPEC_PREFIX_BYTES = HEADER_BYTES + MAX_SPEC_BYTES;
 
-export interface Checkpoint {
+export interface Checkpoint<S = Snapshot> {
   readonly spec: string;
-  readonly sections: Sections;
+  readonly sections: S;
 }
 
 /** The file is sound, as far as this version can tell, and must be left alone. */
@@ -57,14 +58,24 @@ function encodeHead({ spec, sections }: Checkpoint): Buffer {
   return head;
 }
 
-/** The file in small pieces that share the sections' memory. Each is checksummed only when it is asked for. */
+function* partsOf(checkpoint: Checkpoint): Generator<Uint8Array> {
+  yield encodeHead(checkpoint);
+  for (const [name, section] of checkpoint.sections) {
+    let length = 0;
+    for (const part of piecesOf(section)) {
+      length += part.length;
+      yield part;
+    }
+    // Such a file would have a good checksum, and replace one that can be read.
+    if (length !== section.length) throw new RangeError(`Section "${name}" misstated its length.`);
+    yield new Uint8Array(padded(length) - length);
+  }
+}
+
+/** The file in small pieces. Each is encoded and checksummed only when it is asked for. */
 export function* encodePieces(checkpoint: Checkpoint): Generator<Uint8Array> {
-  const parts = [encodeHead(checkpoint), ...checkpoint.sections.values()].flatMap((bytes) => [
-    bytes,
-    new Uint8Array(padded(bytes.length) - bytes.length),
-  ]);
   let checksum = 0;
-  for (const part of parts) {
+  for (const part of partsOf(checkpoint)) {
     for (let at = 0; at < part.length; at += PIECE_BYTES) {
       const piece = part.subarray(at, at + PIECE_BYTES);
       checksum = crc32(piece, checksum);
@@ -103,7 +114,7 @@ export function decodeSpec(file: Buffer): string {
 }
 
 /** The sections share the memory of `bytes`. Throws BadInput with a clause that says what is wrong. */
-export function decode(bytes: Uint8Array): Checkpoint {
+export function decode(bytes: Uint8Array): Checkpoint<Sections> {
   const aligned = bytes.byteOffset % 8 === 0 ? bytes : new Uint8Array(bytes);
   const file = Buffer.from(aligned.buffer, aligned.byteOffset, aligned.length);
   const spec = decodeSpec(file);

@@ -1,7 +1,6 @@
 import { accessSync, closeSync, constants, statfsSync } from 'node:fs';
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Status } from '../control/api.js';
 import { Model, type ModelLimits } from '../model/model.js';
 import { canonicalSpec } from '../model/registry.js';
@@ -19,14 +18,6 @@ export { DEFAULT_STATE_DIRECTORY } from './read-model.js';
 
 const MAX_DAMAGED = 3;
 const MAX_SLOTS = 16;
-
-async function betweenTurns<T>(steps: Generator<void, T>): Promise<T> {
-  for (;;) {
-    const step = steps.next();
-    if (step.done) return step.value;
-    await nextTurn();
-  }
-}
 
 /** One process's exclusive hold on a state directory. docs/formats.md lists the files in it. */
 export class StateDirectory {
@@ -166,7 +157,7 @@ export class StateDirectory {
       if (!file) throw new Error('every name for its checkpoint is taken');
       await this.tidy();
       const merged = this.merged.save();
-      const sections = (await betweenTurns(model.saveInSteps())).set(MergedModels.SECTION, merged);
+      const sections = model.snapshot().set(MergedModels.SECTION, merged);
       const bytes = await writeAtomically(file, encodePieces({ spec: model.spec, sections }), async () => {
         if (keepPrevious) await renameIfPresent(file, previousOf(file));
       });

@@ -9,6 +9,8 @@ const FLAGS = [
   '--interrupt-budget=2000000',
   // After idle hours the next cold start would wait for the prefetching code to be compiled again.
   '--no-flush-bytecode',
+  // Once its heap has grown and work has stopped, V8 collects three times over. The first gives nearly all back.
+  '--memory-reducer-single-gc',
 ];
 
 /** Otherwise garbage takes more memory the longer events keep coming. */

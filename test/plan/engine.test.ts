@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { sectionsOf } from '../../src/model/sections.js';
 import { Model } from '../../src/model/model.js';
 import { predict } from '../../src/model/queries.js';
 import { Machine, paths } from '../support/machine.js';
@@ -185,15 +186,12 @@ test('an excluded program is not learned, and what only it taught can be removed
   ]);
 });
 
-test('a save in steps holds the model as it was at the first, whatever is learned or forgotten meanwhile', () => {
+test('a snapshot holds the model as it was, whatever is learned or forgotten meanwhile', () => {
   const machine = new Machine();
   machine.train('/app', 1, paths('/f', 3000));
   const before = machine.model.save();
-  const steps = machine.model.saveInSteps();
-  steps.next();
+  const snapshot = machine.model.snapshot();
   machine.model.forget((path) => path.startsWith('/f/2'));
   machine.train('/other', 2, paths('/g', 500));
-  let step = steps.next();
-  while (!step.done) step = steps.next();
-  expect(step.value).toEqual(before);
+  expect(sectionsOf(snapshot)).toEqual(before);
 });

@@ -94,3 +94,35 @@ test('no sequence of well-formed lines yields a path that is not plain and absol
   );
   expect(nested).toBeGreaterThan(0);
 });
+
+function tableOf(...names) {
+  const table = new NameTable();
+  const send = (id, parent, bytes) =>
+    table.add({ id, parent, device: 1, length: bytes.length, offset: 0, bytes });
+  for (const name of names) send(...name);
+  return { table, send, pathOf: (id) => (table.find(id) < 0 ? undefined : table.inside(table.find(id))) };
+}
+
+test('ids that differ only above 32 bits are told apart, however many there are', () => {
+  const files = Array.from({ length: 3000 }, (_, at) => [(at + 1) * 2 ** 32 + (at % 7), 1, `f${at}`]);
+  const { pathOf } = tableOf([1, 0, '/'], ...files);
+  expect(files.map(([id]) => pathOf(id))).toEqual(files.map(([, , name]) => `/${name}`));
+});
+
+test('retired names answer until they are dropped, and those sent again stay', () => {
+  const { table, send, pathOf } = tableOf([1, 0, '/'], [2, 1, 'old'], [3, 1, 'kept']);
+  table.retire();
+  send(1, 0, '/');
+  send(3, 1, 'kept');
+  send(4, 1, 'new');
+  expect([2, 3, 4].map(pathOf)).toEqual(['/old', '/kept', '/new']);
+  table.dropRetired();
+  expect([2, 3, 4].map(pathOf)).toEqual([undefined, '/kept', '/new']);
+});
+
+test('a name whose parent is wrong is replaced by its next copy', () => {
+  const { send, pathOf } = tableOf([1, 0, '/'], [2, 99, 'file']);
+  expect(pathOf(2)).toBeUndefined();
+  send(2, 1, 'file');
+  expect(pathOf(2)).toBe('/file');
+});
