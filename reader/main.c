@@ -6,17 +6,21 @@
 #include <malloc.h>
 #include <pthread.h>
 #include <semaphore.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
+#include <time.h>
 #include <unistd.h>
 
-// The daemon bounds the orders under way. Those that find no thread wait for one.
-enum { FIRST_THREADS = 32, MAX_THREADS = 64, DESCRIPTORS_PER_THREAD = 4, STACK_BYTES = 256 * 1024 };
+// The daemon bounds the orders under way. Those that find no thread wait for one. The spare ones time reports.
+enum { FIRST_THREADS = 32, SPARE_THREADS = 4, MAX_THREADS = 64 + SPARE_THREADS };
+enum { DESCRIPTORS_PER_THREAD = 4, STACK_BYTES = 256 * 1024 };
 enum { MAX_ORDER_BYTES = 1024 * 1024 };
 // Waking the daemon costs more than a read does. So reports wait, for a moment, while most orders are still busy.
 enum { BUSY_PER_HELD_REPORT = 2 };
-static const double LONGEST_HOLD_MS = 4;
+static const struct timespec LONGEST_HOLD = {.tv_nsec = 3 * 1000 * 1000};
 
 static pthread_mutex_t queue_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct order *first, **last = &first;
@@ -26,9 +30,10 @@ static _Atomic int unfinished;
 
 static pthread_mutex_t output_lock = PTHREAD_MUTEX_INITIALIZER;
 static struct {
-  double *numbers, since_ms;
+  double *numbers;
   size_t count, capacity;
   int reports;
+  unsigned writes;
 } held;
 
 void fail(const char *what) {
@@ -51,6 +56,7 @@ static void write_held(void) {
     left -= written;
   }
   held.count = held.reports = 0;
+  held.writes++;
 }
 
 static void send_report(struct report *report) {
@@ -67,10 +73,17 @@ static void send_report(struct report *report) {
     *next++ = report->absent.at[i].length;
   }
   held.count += count;
-  if (held.reports++ == 0) held.since_ms = report->head.end_ms;
+  held.reports++;
   // The rest of a large file is not read until its report is in.
-  bool urgent = report->absent.count > 0 || report->head.end_ms - held.since_ms > LONGEST_HOLD_MS;
-  if (--unfinished < BUSY_PER_HELD_REPORT * held.reports || urgent) write_held();
+  if (--unfinished < BUSY_PER_HELD_REPORT * held.reports || report->absent.count > 0) write_held();
+  if (held.reports == 1) {
+    // The busy ones may never finish, so whoever holds the first report sees to it that it leaves.
+    unsigned writes = held.writes;
+    pthread_mutex_unlock(&output_lock);
+    nanosleep(&LONGEST_HOLD, NULL);
+    pthread_mutex_lock(&output_lock);
+    if (held.writes == writes) write_held();
+  }
   pthread_mutex_unlock(&output_lock);
 }
 
@@ -93,7 +106,7 @@ static void *work(void *unused) {
 
 // A limit on tasks may allow fewer.
 static void have_threads(int wanted) {
-  if (threads >= wanted) return;
+  if (threads >= wanted || threads == MAX_THREADS) return;
   pthread_attr_t attributes;
   pthread_attr_init(&attributes);
   pthread_attr_setstacksize(&attributes, STACK_BYTES);
@@ -133,6 +146,8 @@ static struct order *read_order(void) {
 }
 
 int main(void) {
+  // The end of the input would do, unless a thread that waits for a dead server holds a lock that this one needs.
+  prctl(PR_SET_PDEATHSIG, SIGKILL);
   if (prepare_opening() < 0) fail("cannot open /proc/self/fd");
   if (prepare_pages() < 0) fail("cannot open /dev/null");
   // Once there are threads, the kernel takes tens of milliseconds to enlarge the table of descriptors.
@@ -147,13 +162,12 @@ int main(void) {
   have_threads(FIRST_THREADS);
 
   for (struct order *order; (order = read_order());) {
-    have_threads(++unfinished);
+    have_threads(++unfinished + SPARE_THREADS);
     pthread_mutex_lock(&queue_lock);
     *last = order;
     last = &order->next;
     pthread_mutex_unlock(&queue_lock);
     sem_post(&queued);
   }
-  // The input ends when the daemon does, however that happens.
   _exit(0);
 }

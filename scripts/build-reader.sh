@@ -4,7 +4,7 @@ set -eu
 cd "$(dirname "$0")/.."
 . scripts/common.sh
 program=dist/prefetchd-read
-stamp=$(cat reader/* scripts/build-reader.sh | cksum)
+stamp=$(echo "${CC-} ${CFLAGS-} ${LDFLAGS-}" | cat - reader/* scripts/build-reader.sh | cksum)
 if [ "$(cat dist/.reader 2>/dev/null)" = "$stamp" ] && "$program" </dev/null 2>/dev/null; then exit; fi
 
 if [ -z "${CC-}" ] && ! have cc; then install_gcc; fi

@@ -31,7 +31,7 @@ need_node_modules() {
 }
 
 need_build() {
-  changed=$(find src reader etc packaging/manual tsconfig.json package*.json -newer dist/.built -print -quit 2>&1) || true
+  changed=$(find src reader scripts/bu* etc packaging/manual tsconfig.json package*.json -newer dist/.built -print -quit 2>&1) || true
   if [ -e dist/.built ] && [ -z "$changed" ]; then return; fi
   say 'Building dist/'
   about_to_write

@@ -5,6 +5,7 @@ import type { FileId } from './predictor.js';
 const ORDINARY_WAVE_FILES = 2048;
 const WAVE_HALF_LIFE_MS = 600_000;
 const MINUTES_PER_DAY = 1440;
+const DOUBLINGS = Float64Array.from({ length: 256 }, (_, visits) => Math.log2(1 + visits));
 
 /** Measures the current wave of unknown files, so that a scan's files can be the first to go. */
 export class WaveMeter {
@@ -24,11 +25,17 @@ export class WaveMeter {
  * its wave, or of its days unused, counts against it. Plain LRU would let one `find /` replace everything.
  */
 export function coldestFiles(files: FileTable, ids: Int32Array, count: number, nowMinutes: number): FileId[] {
-  const worth = (file: FileId) =>
-    2 * Math.log2(1 + files.visits[file]) -
-    2 * files.waves[file] -
-    Math.log2(1 + Math.max(0, nowMinutes - files.lastSeenMinutes[file]) / MINUTES_PER_DAY);
-  const worths = new Float32Array(ids.length).map((_, i) => worth(ids[i]));
+  const { visits, waves, lastSeenMinutes } = files;
+  const worths = new Float32Array(ids.length);
+  // Events wait for this loop. Neighbours were mostly last seen together, and share the logarithm.
+  for (let i = 0, seen = -1, doublingsUnused = 0; i < ids.length; i++) {
+    const file = ids[i];
+    if (lastSeenMinutes[file] !== seen) {
+      seen = lastSeenMinutes[file];
+      doublingsUnused = Math.log2(1 + Math.max(0, nowMinutes - seen) / MINUTES_PER_DAY);
+    }
+    worths[i] = 2 * (DOUBLINGS[visits[file]] - waves[file]) - doublingsUnused;
+  }
   const limit = worths.toSorted()[Math.min(count, ids.length) - 1];
   const chosen: FileId[] = [];
   for (let i = 0; i < ids.length; i++) if (worths[i] < limit) chosen.push(ids[i]);

@@ -198,7 +198,7 @@ export class Model {
   private evict(count: number): void {
     const { files } = this;
     if (count > 0)
-      this.forgetFiles(coldestFiles(files, Int32Array.from(files.all()), count, this.ageMinutes));
+      this.forgetFiles(coldestFiles(files, new Int32Array([...files.all()]), count, this.ageMinutes));
   }
 
   /** When paths have filled their room, long ones go. It would take a great many short ones to help. */
@@ -207,7 +207,7 @@ export class Model {
     const roomBytes = this.limit * PATH_BYTES_PER_FILE;
     if (files.pathBytes <= roomBytes) return;
     const excessBytes = files.pathBytes - roomBytes * (1 - EVICTED_SHARE);
-    const long = Int32Array.from(files.all()).filter(
+    const long = new Int32Array([...files.all()]).filter(
       (file) => files.path(file).length > PATH_BYTES_PER_FILE / 2,
     );
     for (let count = Math.ceil(long.length * EVICTED_SHARE); ; count *= 2) {

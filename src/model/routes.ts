@@ -45,11 +45,12 @@ export class Routes {
   }
 
   forget(gone: Uint8Array): void {
+    const stays = (stop: number) => gone[fileAt(stop)] !== 1;
     for (const route of this.all()) {
-      this.remove(route);
-      if (gone[route.binary] === 1) continue;
-      const stays = (stop: number) => gone[fileAt(stop)] !== 1;
-      this.put(route.stops.every(stays) ? route : { ...route, stops: route.stops.filter(stays) });
+      if (gone[route.binary] !== 1 && route.stops.every(stays)) continue;
+      const stops = gone[route.binary] === 1 ? undefined : route.stops.filter(stays);
+      if (stops?.length) this.replace(route, { ...route, stops });
+      else this.remove(route);
     }
   }
 
@@ -116,6 +117,13 @@ export class Routes {
     this.count++;
     this.stops += route.stops.length;
     if (this.count > MAX_ROUTES || this.stops > this.maxStops) this.shrink();
+  }
+
+  /** The new one takes the old one's place in the order of runs. */
+  private replace(old: Route, route: Route): void {
+    const places = this.byCommand.get(keyOf(old)) ?? [];
+    places[places.indexOf(old)] = route;
+    this.stops += route.stops.length - old.stops.length;
   }
 
   private remove(route: Route): void {

@@ -120,12 +120,12 @@ export class Pacer {
   }
 
   /** Until the first decision each answer counts, since a round on a serial disk takes long and may be wasted. */
-  private startUp({ latencyMs, loadBytes }: Sample, nowMs: number): void {
+  private startUp({ latencyMs, loadBytes, alone }: Sample, nowMs: number): void {
     const { singleFile, fastestMs } = this;
     const isPrompt = latencyMs <= Math.max(HARMLESS_MS, 1.25 * fastestMs);
     const isApart = nowMs - singleFile.lastMs >= Math.max(HARMLESS_MS / 2, fastestMs / 2);
     singleFile.lastMs = nowMs;
-    if (isPrompt || !isApart) singleFile.samples = 0;
+    if (isPrompt || !isApart || alone) singleFile.samples = 0;
     else if (loadBytes < BULK_BYTES) singleFile.samples++;
     if (isPrompt && this.heldBack.requests) this.requests++;
     if (singleFile.samples < SINGLE_FILE_SAMPLES) return;

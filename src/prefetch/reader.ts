@@ -76,7 +76,8 @@ export class Reader {
   /** Answers what is open. Does not wait for the process, which may be stuck. */
   stop(reason = HELPER_FAILED): void {
     this.usable = false;
-    if (this.alive) this.child?.kill('SIGKILL');
+    // Until it has reported a failed start, Node would signal a process id that it never set.
+    if (this.alive && this.pid !== undefined) this.child?.kill('SIGKILL');
     for (const id of [...this.waiting.keys()]) this.answer(id, { kind: 'skipped', reason });
   }
 

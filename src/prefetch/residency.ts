@@ -21,12 +21,17 @@ export interface Residency {
 
 const readers = new Readers();
 let shared: Reader | undefined;
+/** By mount: a reader that was given up there. While it lives, the next one would only join it. */
+const stuck = new Map<number | undefined, Reader>();
 
 function ask(
   action: Order['action'],
   place: BytePath | Location,
   patienceMs: number,
 ): Promise<Report | undefined> {
+  for (const [mount, { alive }] of stuck) if (!alive) stuck.delete(mount);
+  const mount = typeof place === 'string' ? undefined : place.mount.id;
+  if (stuck.has(mount)) return Promise.resolve(undefined);
   const reader = (shared = shared?.usable ? shared : readers.take());
   if (!reader) return Promise.resolve(undefined);
   const order: Order = {
@@ -41,7 +46,10 @@ function ask(
     pieceBytes: 0,
   };
   // The timer also keeps this process alive for the answer.
-  const timer = setTimeout(() => reader.stop(), patienceMs);
+  const timer = setTimeout(() => {
+    stuck.set(mount, reader);
+    reader.stop();
+  }, patienceMs);
   return new Promise<Report>((resolve) => {
     reader.add(order, resolve);
     reader.flush();

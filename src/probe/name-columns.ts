@@ -48,6 +48,7 @@ export class NameColumns {
     this.devices[slot] = device;
     this.nameLengths[slot] = nameLength;
     this.receivedBytes[slot] = 0;
+    this.paths[slot] = undefined;
     this.nameStarts[slot] = this.namesUsed;
     this.namesUsed += nameLength;
     if (this.namesUsed > this.names.length) this.names = Buffer.concat([this.names], 2 * this.namesUsed);

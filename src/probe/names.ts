@@ -13,10 +13,8 @@ const MAX_DEPTH = 128;
 const NOT_A_NAME = /[/\0]|^\.{0,2}$/;
 
 const COMPLETE = 1;
-/** The row is wrong, and the next copy of the name replaces it. */
-const BROKEN = 2;
-/** The script has sent the name since the last `retire`. */
-const CURRENT = 4;
+/** The name has come since the last `retire`. Any other row, a wrong one included, gives way to its next copy. */
+const CURRENT = 2;
 
 /** What each id stands for. That never changes, so pieces may be added in any order of time. */
 export class NameTable {
@@ -33,16 +31,14 @@ export class NameTable {
   add({ id, parent, device, length, offset, bytes }: NamePiece): void {
     const { rows } = this;
     let slot = rows.find(id);
-    if (slot === NO_SLOT || rows.flags[slot] & BROKEN) {
+    if (slot === NO_SLOT || !(rows.flags[slot] & CURRENT)) {
       // The margin covers what is already on its way when the table is found full.
       if (offset !== 0 || length > MAX_NAME_BYTES || this.bytes >= 1.25 * MAX_BYTES) return;
       if (slot === NO_SLOT) slot = rows.add(id);
+      else this.directories.delete(slot);
       rows.describe(slot, parent, device, length);
-      rows.flags[slot] = 0;
-    }
-    if (!(rows.flags[slot] & CURRENT)) {
-      rows.flags[slot] |= CURRENT;
-      this.bytes += ENTRY_BYTES + rows.nameLengths[slot] + (rows.paths[slot]?.length ?? 0);
+      rows.flags[slot] = CURRENT;
+      this.bytes += ENTRY_BYTES + length;
     }
     const missingBytes = rows.nameLengths[slot] - offset - bytes.length;
     if (rows.flags[slot] & COMPLETE || rows.receivedBytes[slot] !== offset || missingBytes < 0) return;
@@ -50,7 +46,7 @@ export class NameTable {
     if (missingBytes > 0) return;
     // A name that is renamed while the kernel copies it can come out as anything.
     const isName = rows.parents[slot] === 0 || !NOT_A_NAME.test(offset === 0 ? bytes : rows.name(slot));
-    rows.flags[slot] = isName ? CURRENT | COMPLETE : BROKEN;
+    rows.flags[slot] = isName ? CURRENT | COMPLETE : 0;
   }
 
   /** NO_SLOT unless the id's own name has arrived. */
@@ -69,7 +65,7 @@ export class NameTable {
       directory = parent !== NO_SLOT && depth < MAX_DEPTH ? this.inside(parent, depth + 1) : undefined;
       if (directory === undefined) {
         // Its parent may be wrong as well as missing.
-        rows.flags[slot] = BROKEN;
+        rows.flags[slot] = 0;
         return undefined;
       }
       this.directories.set(parent, directory);

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { cpSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
@@ -66,4 +66,19 @@ test('an order that is cut short or misstates its length ends the reader without
     }
   });
   fc.assert(property, { seed: 1, numRuns: 100 });
+});
+
+test('a reader that cannot start is reported, and stopping it signals nobody', () => {
+  const dist = join(scratchDirectory(), 'dist');
+  for (const part of ['prefetch', 'plan', 'streams', 'text'])
+    cpSync(join(CHECKOUT, 'dist', part), join(dist, part), { recursive: true });
+  writeFileSync(join(dist, 'package.json'), '{ "type": "module" }');
+  const script = `
+    import { ChildProcess } from 'node:child_process';
+    import { checkReader, Reader } from '${dist}/prefetch/reader.js';
+    ChildProcess.prototype.kill = () => console.log('signalled');
+    new Reader().stop();
+    try { checkReader() } catch (error) { console.log(error.message) }`;
+  const { stdout } = spawnSync(process.execPath, ['--input-type=module', '-e', script], { encoding: 'utf8' });
+  expect(stdout).toMatch(/^Cannot run .*prefetchd-read: ENOENT\. Build .*\n$/);
 });

@@ -104,6 +104,13 @@ test('small reads do not raise the limit on bytes, which they never reach', () =
   expect(pacer.bytesLimit).toBeLessThanOrEqual(before);
 });
 
+test('lone reads of uneven latency do not make a device serial', () => {
+  const { pacer } = simulation();
+  for (const [at, latencyMs] of [5, 7, 7, 7, 7].entries())
+    pacer.record({ latencyMs, round: 0, alone: true, loadBytes: 4096, bytesPerMs: 600 }, 1000 * at);
+  expect(pacer.isSerial).toBe(false);
+});
+
 test('lone reads that wait far longer than they did mean a crowd', () => {
   const { run, pacer } = simulation({ ...DEFAULT_LIMITS, maxInFlight: 1 });
   expect(run(SERIAL).most).toBe(1);

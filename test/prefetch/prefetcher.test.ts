@@ -1,6 +1,7 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
 import { storageOf } from '../../src/prefetch/storage.js';
+import { scratchDirectory } from '../support/cli.js';
 import { until } from '../support/daemon.js';
 import { describeKernel } from '../support/kernel.js';
 import { COUNTS_PAGES, isResident, makeDisk, residentBytes } from '../support/mounts.js';
@@ -105,6 +106,27 @@ describeKernel('the order and extent of prefetching', () => {
     expect(await refused).toEqual({ kind: 'skipped', reason: devices[0].reason });
     expect(prefetcher.filesPerSecond(large)).toBeGreaterThan(0);
     await until(async () => (await fetch(large)).kind === 'read');
+  });
+
+  test('a serial device that others are using gets few unproven reads, and more once they are used or it is free', async () => {
+    const statPath = `${scratchDirectory()}/stat`;
+    const showInFlight = (requests) => writeFileSync(statPath, `0 0 0 0 0 0 0 0 ${requests} 0 0`);
+    const watched = (mount, volumes) => {
+      const storage = storageOf(mount, volumes);
+      return { ...storage, block: { ...storage.block, statPath } };
+    };
+    showInFlight(1);
+    const settings = { storageOf: watched, tellsOutcomes: true, limits: { maxInFlight: 2 } };
+    const { prefetcher, fetch, fetchAll } = prefetcherForTest(settings);
+    for (const path of small.slice(0, 100)) {
+      const { device, bytes } = await fetch(path);
+      prefetcher.noteOutcome(device, bytes, false);
+    }
+    const unproven = fetchAll(small.slice(100));
+    await until(() => prefetcher.stats().devices[0].inFlight === 0);
+    expect(prefetcher.stats().queued).toBeGreaterThan(100);
+    showInFlight(0);
+    expect((await unproven).filter(({ kind }) => kind === 'read')).toHaveLength(200);
   });
 
   test("an idle spinning disk is left alone until a program's own read wakes it", async () => {

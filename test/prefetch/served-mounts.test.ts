@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { copyFileSync, mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { residency } from '../../src/prefetch/residency.js';
 import { NOT_KEPT } from '../../src/prefetch/retention.js';
 import { until } from '../support/daemon.js';
 import { fuseForTest } from '../support/fuse.js';
@@ -96,6 +97,17 @@ describeKernel('FUSE and network mounts', () => {
     execFileSync('mount', ['--bind', diskForTest({ files: { file: 9000 } }).path, point]);
     const result = await prefetcherForTest().fetch(`${point}/file`);
     expect(result).toMatchObject({ kind: 'read', device: expect.stringMatching(/^ext4:/) });
+  });
+
+  test('an order that is done is reported although others never end', async () => {
+    const fuse = await fuseForTest({ files: treeOf(NAMES) });
+    const [healthy] = on(diskForTest({ files: { file: 9000 } }), ['file']);
+    fuse.stall();
+    const stuck = Promise.all(on(fuse, NAMES.slice(0, 4)).map((path) => residency(path)));
+    await fuse.holdsRequest();
+    expect(await residency(healthy)).toMatchObject({ pages: 3, residentPages: 0 });
+    fuse.recover();
+    await stuck;
   });
 
   test('a helper that is killed is replaced', async () => {

@@ -109,8 +109,8 @@ test('ids that differ only above 32 bits are told apart, however many there are'
   expect(files.map(([id]) => pathOf(id))).toEqual(files.map(([, , name]) => `/${name}`));
 });
 
-test('retired names answer until they are dropped, and those sent again stay', () => {
-  const { table, send, pathOf } = tableOf([1, 0, '/'], [2, 1, 'old'], [3, 1, 'kept']);
+test('retired names answer until they are dropped or replaced', () => {
+  const { table, send, pathOf } = tableOf([1, 0, '/'], [2, 1, 'old'], [3, 1, 'garbled']);
   table.retire();
   send(1, 0, '/');
   send(3, 1, 'kept');

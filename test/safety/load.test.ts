@@ -4,6 +4,7 @@ import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { daemonForTest, prefetchd, TestDaemon, until } from '../support/daemon.js';
 import { describeKernel } from '../support/kernel.js';
 import { diskForTest, isResident } from '../support/mounts.js';
+import { childrenNamed, isRunning, READER } from '../support/processes.js';
 import { numbered, on, startReader, train, treeOf } from '../support/reader.js';
 
 const MAX_FILES = 5000;
@@ -13,14 +14,6 @@ const names = numbered('app/f', 30);
 const FLOOD = `chdir shift; ($from, $to) = @ARGV; mkdir $from;
   open F, ">", "$from/$_" for 1..1000;
   for $round ($from..$to) { open F, "$round/$_" for 1..1000; rename $round, $round + 1 }`;
-
-function isAlive(pid) {
-  try {
-    return !/\) Z /.test(readFileSync(`/proc/${pid}/stat`, 'utf8'));
-  } catch {
-    return false;
-  }
-}
 
 function floodableDisk(files = {}) {
   const disk = diskForTest({ files });
@@ -99,12 +92,14 @@ describeKernel('one daemon, under faults and floods', () => {
     expect(await daemon.predict(files[0])).toEqual(files.slice(1));
   });
 
-  test('leaves no bpftrace behind when it is killed, even one that is stopped', async () => {
+  test('leaves no reader and no bpftrace behind when it is killed, even one that is stopped', async () => {
     const { probePid } = daemon;
     expect(readFileSync(`/proc/${probePid}/comm`, 'utf8')).toBe('bpftrace\n');
+    const readers = childrenNamed(daemon.pid, READER);
+    expect(readers).not.toEqual([]);
     process.kill(probePid, 'SIGSTOP');
     await daemon.stop('SIGKILL');
-    await until(() => !isAlive(probePid), 'bpftrace to end');
+    await until(() => ![probePid, ...readers].some(isRunning), 'its children to end');
   });
 });
 
@@ -117,7 +112,7 @@ describeKernel('a daemon that is stopped in the middle of a flood', () => {
     await until(async () => (await daemon.status()).events.seen > 20_000);
     const { probePid } = daemon;
     expect(await daemon.stop()).toBe(0);
-    expect([existsSync(daemon.socket), isAlive(probePid)]).toEqual([false, false]);
+    expect([existsSync(daemon.socket), isRunning(probePid)]).toEqual([false, false]);
     expect(statSync(`${daemon.stateDir}/epcm.model`).size).toBeGreaterThan(100_000);
   });
 });

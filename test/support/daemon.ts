@@ -52,7 +52,7 @@ export class TestDaemon {
     return this.child.pid;
   }
 
-  /** Of its bpftrace, unless a helper for FUSE is older; undefined while it has no child. */
+  /** Undefined while it has no bpftrace. */
   get probePid() {
     return childrenNamed(this.pid, 'bpftrace')[0];
   }
