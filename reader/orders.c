@@ -74,6 +74,25 @@ static int64_t take_slice(const struct order_head *head, struct extents *absent,
   return taken;
 }
 
+static int by_offset(const void *a, const void *b) {
+  int64_t first = ((const struct extent *)a)->offset, second = ((const struct extent *)b)->offset;
+  return (first > second) - (first < second);
+}
+
+// Pages are listed in the order in which they were needed, and neighbours in the file can share a request.
+static void join_neighbours(struct extents *pieces, int64_t piece_bytes) {
+  if (pieces->count < 2) return;
+  qsort(pieces->at, pieces->count, sizeof *pieces->at, by_offset);
+  struct extent *last = pieces->at;
+  for (size_t i = 1; i < pieces->count; i++) {
+    struct extent next = pieces->at[i];
+    if (last->offset + last->length == next.offset && last->length + next.length <= piece_bytes)
+      last->length += next.length;
+    else *++last = next;
+  }
+  pieces->count = last - pieces->at + 1;
+}
+
 // `sample` becomes the first piece that was read.
 static int read_pages(const struct order *order, const struct file *file, struct report *report,
                       struct extent *sample) {
@@ -85,6 +104,7 @@ static int read_pages(const struct order *order, const struct file *file, struct
   }
   struct extents pieces = {0};
   report->head.bytes = take_slice(&order->head, &report->absent, &pieces);
+  join_neighbours(&pieces, order->head.piece_bytes);
   report->head.requests = pieces.count;
   double start_ms = now_ms();
   int result = fetch(file, &pieces, order->flags & OWN_PAGES);

@@ -2,11 +2,11 @@ import { Failure } from '../../dist/text/failure.js';
 import { callApart } from '../core/apart.js';
 import { newState, startDaemon } from '../daemon.js';
 import { atMost, count, finding, megabytes, milliseconds } from '../report/format.js';
-import { median, sum } from '../report/statistics.js';
+import { median } from '../report/statistics.js';
 import { Stage } from '../stage.js';
 import { buildImage } from '../storage/image.js';
 import { openSlowDisk } from '../storage/slow-disk.js';
-import { processesOf, residentBytesOf } from '../system/proc.js';
+import { residentBytesOf } from '../system/proc.js';
 import { progress, progressOfRun } from '../system/progress.js';
 import { MANY_FILES, manyFiles } from '../workloads/many-files.js';
 
@@ -22,7 +22,7 @@ function requireFiles(found, wanted) {
 
 async function residentAfterSaving(daemon, files) {
   await daemon.checkpoint();
-  const residentBytes = sum(processesOf(daemon.pid).own.map(residentBytesOf));
+  const residentBytes = residentBytesOf(daemon.pid);
   const { model } = await daemon.status();
   await daemon.stop();
   requireFiles(model.files, files);
@@ -40,7 +40,7 @@ async function afterLoading(sandbox, files) {
   return { ...built, ...(await residentAfterSaving(daemon, files)) };
 }
 
-/** With the probe's names, the readers' threads and the garbage that a loaded model does not bring. */
+/** With the probe's names and the garbage that a loaded model does not bring. */
 async function afterLearning(sandbox) {
   const stage = new Stage(
     sandbox,

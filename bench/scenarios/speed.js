@@ -49,7 +49,7 @@ export const oneRun = {
 
 export const serial = {
   name: 'serial',
-  series: () => [['serial', 'prefetchd', 2]],
+  series: () => [['serial', 'prefetchd', 3]],
   findings: ({ samples }) => [neverSlower('Slowdown against no daemon, worst', new Comparison(samples))],
 };
 

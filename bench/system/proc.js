@@ -48,8 +48,14 @@ export function bytesWrittenBy(pid) {
   return Number(/^write_bytes: (\d+)/m.exec(read(`${pid}/io`))[1]);
 }
 
-export function residentBytesOf(pid) {
-  return (/^VmRSS:\s+(\d+) kB/m.exec(read(`${pid}/status`))?.[1] ?? 0) * 1024;
+function statusBytes(pid, field) {
+  return (new RegExp(`^${field}:\\s+(\\d+) kB`, 'm').exec(read(`${pid}/status`))?.[1] ?? 0) * 1024;
+}
+
+/** With its readers' own pages. The rest of theirs is the C library, which the daemon's figure already holds. */
+export function residentBytesOf(daemon) {
+  const readers = processesOf(daemon).own.slice(1);
+  return readers.reduce((bytes, pid) => bytes + statusBytes(pid, 'RssAnon'), statusBytes(daemon, 'VmRSS'));
 }
 
 /** Through `read` and its relatives, from any kind of file. */

@@ -97,6 +97,10 @@ export class Pipeline implements PrefetchSink {
     this.prefetcher.hasten(request, dueMs);
   }
 
+  opened(request: PrefetchRequest): void {
+    this.prefetcher.opened(request);
+  }
+
   filesPerSecond(path: BytePath): number | undefined {
     return this.prefetcher.filesPerSecond(path);
   }

@@ -13,7 +13,7 @@ const RUNS = 100;
 
 /**
  * Takes this very file, which is cached, through a scratch engine and prefetcher while the probe attaches.
- * Otherwise the first cold start would wait while that code is compiled and its threads get their stacks.
+ * Otherwise the first cold start would wait while that code is compiled.
  */
 export async function rehearse(spec: string, volumes: Volumes): Promise<void> {
   const path = pathFromText(OWN_FILE);

@@ -108,6 +108,7 @@ export class Dispatcher {
     }
     ticket.openedMs ??= openMs;
     this.hasten(ticket, openMs);
+    this.sink.opened?.(ticket.request);
     return true;
   }
 
@@ -116,6 +117,7 @@ export class Dispatcher {
     const ticket = this.want(file, requester, 0, 1);
     if (!ticket) return;
     ticket.openedMs = requester.lastMs;
+    this.sink.opened?.(ticket.request);
     this.outcomes.opened(file, requester.lastMs);
   }
 

@@ -36,6 +36,8 @@ export interface PrefetchSink {
   cancel(request: PrefetchRequest): boolean;
   /** The file, or what is left of it, is needed sooner than its request said. */
   hasten?(request: PrefetchRequest, dueMs: number): void;
+  /** A process has opened the file, so what is left of it is needed now. */
+  opened?(request: PrefetchRequest): void;
   /** The measured rate at which the device that holds `path` delivers small files; undefined if unmeasured. */
   filesPerSecond(path: BytePath): number | undefined;
 }

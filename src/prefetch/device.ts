@@ -1,9 +1,9 @@
 import type { Mount } from '../mounts/volumes.js';
 import { BackOff, CROWDED } from './back-off.js';
 import { activityOf } from './block-device.js';
-import { DueQueue } from './due-queue.js';
 import type { Allowance } from './extents.js';
 import type { Job } from './job.js';
+import { type Lane, Lanes } from './lanes.js';
 import type { PrefetchLimits } from './limits.js';
 import type { Report } from './orders.js';
 import { Pacer } from './pacer.js';
@@ -17,6 +17,11 @@ import type { Storage } from './storage.js';
 /** Requests of others in flight that make a crowd; a lone program has one or two. */
 const CROWD = 4;
 const SMOOTHING = 1 / 16;
+/**
+ * A fault on a page that is not on its way makes the kernel read megabytes around it, and processes that do so side
+ * by side break each other's reads into dozens. So an open file gets enough in flight to stay ahead of its faults.
+ */
+const OPENED_BYTES = { timesLimit: 4, most: 6 * 1024 ** 2 };
 
 export const STALLED = 'not responding';
 
@@ -26,6 +31,7 @@ const smoothed = (mean: number | undefined, value: number) =>
 /** One open, read and close, and what the device looked like when it began. */
 export interface Turn {
   readonly job: Job;
+  readonly lane: Lane;
   readonly allowance: Allowance;
   /** Expected; the file may have changed or be cached. */
   readonly bytes: number;
@@ -38,7 +44,7 @@ export interface Turn {
 
 /** The queue of one device, what is in flight on it, and what is known about it. */
 export class Device {
-  readonly queue = new DueQueue<Job>();
+  readonly queue = new Lanes();
   readonly turns = new Set<Turn>();
   readonly pacer: Pacer;
   readonly backOff = new BackOff();
@@ -46,8 +52,6 @@ export class Device {
   readonly retention = new Retention();
   /** Held while there is work. */
   reader: Reader | undefined;
-  requestsInFlight = 0;
-  bytesInFlight = 0;
   /** When it last answered, or was given work after having none. */
   progressMs = 0;
   /** It stopped answering, and its turns were given up. */
@@ -72,8 +76,19 @@ export class Device {
     this.pacer = new Pacer(limits);
   }
 
-  get requestLimit(): number {
-    return this.storage.served && this.retention.isDoubtful ? 1 : this.pacer.requestLimit;
+  /** Under the ceilings, which hold for both lanes together. */
+  private get room(): number {
+    const { maxInFlight, maxInFlightBytes } = this.limits();
+    if (this.bytesInFlight >= maxInFlightBytes) return 0;
+    return (this.storage.served && this.retention.isDoubtful ? 1 : maxInFlight) - this.requestsInFlight;
+  }
+
+  get requestsInFlight(): number {
+    return this.queue.opened.requestsInFlight + this.queue.predicted.requestsInFlight;
+  }
+
+  get bytesInFlight(): number {
+    return this.queue.opened.bytesInFlight + this.queue.predicted.bytesInFlight;
   }
 
   get isIdle(): boolean {
@@ -97,21 +112,36 @@ export class Device {
     return !block?.spins || this.spindle.isAwake(() => activityOf(block), this.limits().diskSleepMs, nowMs);
   }
 
-  /** How many more requests it may be given now. */
-  room(mayYield: boolean, nowMs: number): number {
-    this.yielding = false;
-    if (!mayYield || !this.pacer.isSerial || !this.stake.isSpent(nowMs))
-      return this.requestLimit - this.requestsInFlight;
-    if (this.turns.size > 0) return 0;
-    const { block } = this.storage;
-    this.yielding = !this.stake.isDeviceFree(block && activityOf(block)?.inFlight, nowMs);
-    return this.yielding ? 0 : 1;
+  /** How many more requests for open files it may be given now. */
+  roomForOpened(): number {
+    const { bytesLimit } = this.pacer;
+    const mostBytes = Math.max(bytesLimit, Math.min(OPENED_BYTES.most, OPENED_BYTES.timesLimit * bytesLimit));
+    return this.queue.opened.bytesInFlight < mostBytes ? this.room : 0;
+  }
+
+  /** The same for files that are only predicted. */
+  roomForPredicted(mayYield: boolean, nowMs: number): number {
+    const { pacer, stake } = this;
+    const { requestLimit } = pacer;
+    const lane = this.queue.predicted;
+    if (mayYield && pacer.isSerial && stake.isSpent(nowMs)) {
+      if (this.turns.size > 0) return 0;
+      const { block } = this.storage;
+      this.yielding = !stake.isDeviceFree(block && activityOf(block)?.inFlight, nowMs);
+      return this.yielding ? 0 : 1;
+    }
+    if (lane.requestsInFlight >= requestLimit) pacer.noteHeldBack('requests');
+    else if (lane.bytesInFlight >= pacer.bytesLimit) pacer.noteHeldBack('bytes');
+    else return Math.min(requestLimit - lane.requestsInFlight, this.room);
+    return 0;
   }
 
   begin(job: Job, allowance: Allowance, bytes: number, nowMs: number): Turn {
     const othersBytes = this.turns.size > 0 ? this.bytesInFlight : undefined;
+    const lane = this.queue.of(job);
     const turn = {
       job,
+      lane,
       allowance,
       bytes,
       startMs: nowMs,
@@ -122,15 +152,15 @@ export class Device {
     };
     if (this.turns.size === 0) this.progressMs = nowMs;
     this.turns.add(turn);
-    this.requestsInFlight += allowance.extents;
-    this.bytesInFlight += bytes;
+    lane.requestsInFlight += allowance.extents;
+    lane.bytesInFlight += bytes;
     return turn;
   }
 
   end(turn: Turn, report: Report, nowMs: number): void {
     this.turns.delete(turn);
-    this.requestsInFlight -= turn.allowance.extents;
-    this.bytesInFlight -= turn.bytes;
+    turn.lane.requestsInFlight -= turn.allowance.extents;
+    turn.lane.bytesInFlight -= turn.bytes;
     this.progressMs = nowMs;
     if (!this.storage.served) this.stalled = false;
     if (report.kind !== 'read' || report.requests === 0) return this.pacer.record(undefined, nowMs);

@@ -7,6 +7,7 @@ import { type Device, STALLED, type Turn } from './device.js';
 import type { Devices } from './devices.js';
 import { type Extent, extentsOf, takeSlice, totalBytes } from './extents.js';
 import type { Job } from './job.js';
+import type { Lane } from './lanes.js';
 import type { PrefetchLimits } from './limits.js';
 import { ACTION, MOUNT_CHANGED, type Order, type Report } from './orders.js';
 import { HELPER_FAILED, type Reader } from './reader.js';
@@ -104,6 +105,7 @@ export class Dispatcher {
     for (const device of this.around.devices.byName.values()) {
       const isOverdue = device.turns.size > 0 && nowMs - device.progressMs > this.around.limits().stallMs;
       if (isOverdue && !device.stalled) this.giveUp(device);
+      device.yielding = false;
       if (device.queue.length > 0) this.serve(device, nowMs);
       if (device.stalled) continue;
       if (device.isIdle) this.releaseReader(device, nowMs);
@@ -124,18 +126,24 @@ export class Dispatcher {
     if (refusal) return this.drain(device, refusal);
     const reader = this.isAwake(device, nowMs) && this.readerFor(device, nowMs);
     if (!reader) return;
-    for (let left = device.queue.length + device.requestLimit; left > 0; left--) {
-      const job = device.queue.first();
-      if (!job) break;
-      const room = device.room(this.around.mayYield, nowMs);
-      if (room <= 0 || device.bytesInFlight >= device.pacer.bytesLimit) {
-        if (room > 0) device.pacer.noteHeldBack('bytes');
-        else if (device.requestsInFlight >= device.requestLimit) device.pacer.noteHeldBack('requests');
-        break;
-      }
+    this.fill(device.queue.opened, () => device.roomForOpened(), reader, nowMs);
+    this.fill(
+      device.queue.predicted,
+      () => device.roomForPredicted(this.around.mayYield, nowMs),
+      reader,
+      nowMs,
+    );
+    reader.flush();
+  }
+
+  private fill({ queue }: Lane, roomLeft: () => number, reader: Reader, nowMs: number): void {
+    // Refusals may bring new requests, which must not keep this going.
+    for (let left = queue.length + this.around.limits().maxInFlight; left > 0; left--) {
+      const job = queue.first();
+      const room = job ? roomLeft() : 0;
+      if (!job || room <= 0) return;
       this.startTurn(job, reader, Math.min(room, MAX_SLICE_EXTENTS), nowMs);
     }
-    reader.flush();
   }
 
   private isAwake(device: Device, nowMs: number): boolean {

@@ -10,6 +10,8 @@ export interface Job extends Queued {
   readonly request: PrefetchRequest;
   readonly done: (result: PrefetchResult) => void;
   readonly device: Device;
+  /** A program has opened the file. Change it only while the job is out of the queue. */
+  opened: boolean;
   storage: Storage;
   location: Location;
   /** `Volumes.generation` when `location` was found. */

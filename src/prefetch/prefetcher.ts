@@ -25,6 +25,13 @@ export interface PrefetcherOptions {
   readonly storageOf?: typeof storageOf;
 }
 
+function requeue(job: Job, change: Partial<Pick<Job, 'dueMs' | 'opened'>>): void {
+  const wasQueued = job.position >= 0;
+  job.device.queue.remove(job);
+  Object.assign(job, change);
+  if (wasQueued) job.device.queue.add(job);
+}
+
 /** Reads files into the page cache, soonest needed first, within what memory and each device can bear. */
 export class Prefetcher implements PrefetchSink {
   readonly readers = new Readers();
@@ -81,6 +88,7 @@ export class Prefetcher implements PrefetchSink {
       request,
       done,
       device,
+      opened: false,
       storage,
       location,
       generation,
@@ -117,11 +125,14 @@ export class Prefetcher implements PrefetchSink {
 
   hasten(request: PrefetchRequest, dueMs: number): void {
     const job = this.jobs.get(request);
-    if (!job || dueMs >= job.dueMs) return;
-    const wasQueued = job.position >= 0;
-    job.device.queue.remove(job);
-    job.dueMs = dueMs;
-    if (wasQueued) job.device.queue.add(job);
+    if (job && dueMs < job.dueMs) requeue(job, { dueMs });
+  }
+
+  opened(request: PrefetchRequest): void {
+    const job = this.jobs.get(request);
+    if (!job || job.opened) return;
+    requeue(job, { opened: true });
+    this.dispatcher.schedule();
   }
 
   filesPerSecond(path: BytePath): number | undefined {

@@ -4,35 +4,46 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { BIN, daemonForTest, until } from '../support/daemon.js';
 import { describeKernel } from '../support/kernel.js';
-import { diskForTest, evictFile, FILE_SYSTEMS, isResident, residentBytes } from '../support/mounts.js';
+import {
+  COUNTS_PAGES,
+  diskForTest,
+  evictFile,
+  FILE_SYSTEMS,
+  isResident,
+  residentBytes,
+} from '../support/mounts.js';
 import { numbered, on, startReader, train, treeOf } from '../support/reader.js';
 
 const names = numbered('app/lib/module', 40);
 const allResident = (paths) => until(() => paths.every(isResident), 'the files to be resident');
 
 describeKernel('the daemon, with the real probe and page cache', () => {
-  test.each(FILE_SYSTEMS)('on %s, reads ahead what a program will open, and nothing else', async (type) => {
-    const disk = diskForTest({ type, files: treeOf([...names, 'other/unrelated']) });
-    const files = on(disk, names);
-    const daemon = await daemonForTest();
-    await train(daemon, files);
-    await daemon.restart();
-    disk.emptyCaches();
-    expect(files.filter(isResident)).toEqual([]);
+  test.each(FILE_SYSTEMS)(
+    'on %s, reads ahead what a program will open, and nothing else',
+    COUNTS_PAGES,
+    async (type) => {
+      const disk = diskForTest({ type, files: treeOf([...names, 'other/unrelated']) });
+      const files = on(disk, names);
+      const daemon = await daemonForTest();
+      await train(daemon, files);
+      await daemon.restart();
+      disk.emptyCaches();
+      expect(files.filter(isResident)).toEqual([]);
 
-    const reader = startReader(daemon);
-    await reader.read(files.slice(0, 3));
-    await allResident(files);
-    expect(residentBytes(join(disk.path, 'other/unrelated'))).toBe(0);
+      const reader = startReader(daemon);
+      await reader.read(files.slice(0, 3));
+      await allResident(files);
+      expect(residentBytes(join(disk.path, 'other/unrelated'))).toBe(0);
 
-    await reader.read(files.slice(3));
-    await reader.end();
-    const { prefetch, events } = await daemon.status();
-    expect(prefetch.files).toBe(prefetch.used + prefetch.late + prefetch.wasted + prefetch.pending);
-    expect(prefetch.used + prefetch.late).toBeGreaterThanOrEqual(type === 'squashfs' ? 1 : 30);
-    expect(events.lost).toBe(0);
-    disk.unmount();
-  });
+      await reader.read(files.slice(3));
+      await reader.end();
+      const { prefetch, events } = await daemon.status();
+      expect(prefetch.files).toBe(prefetch.used + prefetch.late + prefetch.wasted + prefetch.pending);
+      expect(prefetch.used + prefetch.late).toBeGreaterThanOrEqual(type === 'squashfs' ? 1 : 30);
+      expect(events.lost).toBe(0);
+      disk.unmount();
+    },
+  );
 
   test('helps a known program with new arguments, and tells two programs on one launcher apart', async () => {
     const others = numbered('other/module', 40);
@@ -71,30 +82,34 @@ describeKernel('the daemon, with the real probe and page cache', () => {
     await allResident([files[30]]);
   });
 
-  test('reads only the learned pages of a large file, and all of one that is read whole', async () => {
-    const disk = diskForTest({ files: { sparse: 100 << 20, whole: 40 << 20 } });
-    const [sparse, whole] = on(disk, ['sparse', 'whole']);
-    const script = `<STDIN>; open(F, "<", $ARGV[0]); sysseek(F, 60 << 20, 0); sysread(F, $b, 1 << 20);
+  test(
+    'reads only the learned pages of a large file, and all of one that is read whole',
+    COUNTS_PAGES,
+    async () => {
+      const disk = diskForTest({ files: { sparse: 100 << 20, whole: 40 << 20 } });
+      const [sparse, whole] = on(disk, ['sparse', 'whole']);
+      const script = `<STDIN>; open(F, "<", $ARGV[0]); sysseek(F, 60 << 20, 0); sysread(F, $b, 1 << 20);
       open(G, "<", $ARGV[1]); 1 while sysread(G, $b, 1 << 20)`;
-    const daemon = await daemonForTest();
-    const start = () => daemon.run('/usr/bin/perl', ['-e', script, sparse, whole]);
-    const training = start();
-    training.child.stdin.end();
-    await training;
-    await daemon.settle();
-    const coldBytes = residentBytes(sparse);
-    disk.emptyCaches();
+      const daemon = await daemonForTest();
+      const start = () => daemon.run('/usr/bin/perl', ['-e', script, sparse, whole]);
+      const training = start();
+      training.child.stdin.end();
+      await training;
+      await daemon.settle();
+      const coldBytes = residentBytes(sparse);
+      disk.emptyCaches();
 
-    const waiting = start();
-    await allResident([whole]);
-    await daemon.settle();
-    expect(residentBytes(sparse)).toBe(coldBytes);
-    expect(coldBytes).toBeLessThan(40 << 20);
-    waiting.child.stdin.end();
-    await waiting;
-  });
+      const waiting = start();
+      await allResident([whole]);
+      await daemon.settle();
+      expect(residentBytes(sparse)).toBe(coldBytes);
+      expect(coldBytes).toBeLessThan(40 << 20);
+      waiting.child.stdin.end();
+      await waiting;
+    },
+  );
 
-  test('keeps working when files are replaced, grown, truncated or deleted', async () => {
+  test('keeps working when files are replaced, grown, truncated or deleted', COUNTS_PAGES, async () => {
     const disk = diskForTest({ files: treeOf(names, 300_000) });
     const files = on(disk, names);
     const daemon = await daemonForTest();

@@ -79,6 +79,21 @@ describeKernel('the order and extent of prefetching', () => {
     },
   );
 
+  test('a file that a program has opened goes before any that is only predicted', async () => {
+    const { prefetcher, requests, order } = submitInTurn({ next: [small[0], 0], large: [large, 50] });
+    prefetcher.opened(requests.large);
+    expect(await order()).toEqual(['large', 'next']);
+  });
+
+  test('learned ranges that lie side by side share a request', COUNTS_PAGES, async () => {
+    const { fetch } = prefetcherForTest();
+    await fetch(large, { sizeBytes: 12 * MIB, ranges: [3000, 1] });
+    const before = disk.reads().requests;
+    const ranges = [5, 3, 1, 0, 2, 4].flatMap((page) => [100 + page, 1]);
+    expect(await fetch(large, { sizeBytes: 12 * MIB, ranges })).toMatchObject({ bytes: 6 * 4096 });
+    expect(disk.reads().requests - before).toBeLessThanOrEqual(2);
+  });
+
   test('closing answers everything that waits', async () => {
     const { prefetcher, fetch, fetchAll } = prefetcherForTest();
     const results = fetchAll(small);
