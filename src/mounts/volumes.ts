@@ -31,6 +31,9 @@ export interface Volumes {
   name(device: number, pathInFileSystem: BytePath, pid: number): BytePath | undefined;
   /** Undefined if nothing that holds the file is mounted now. `pid` may be 0. */
   locate(path: BytePath, pid: number): Location | undefined;
-  /** Rises whenever an earlier answer may have become wrong. Cheap enough to read for each batch of events. */
+  /**
+   * Rises whenever an earlier answer may have become wrong. Reading it begins a batch: until the caller returns to
+   * the event loop, answers rest on this look at the process's own mounts.
+   */
   generation(): number;
 }

@@ -63,7 +63,7 @@ describeKernel('MountTable on real mounts', () => {
     expect(table.locate(`${top}/disk.img`, 0)).toBeUndefined();
   });
 
-  test('bind mounts that come and go, and a remount, leave names as they are', () => {
+  test('bind mounts that come and go, and a remount, leave names as they are', async () => {
     const device = deviceAt(`${top}/d`);
     const before = table.generation();
     table.name(device, '/sub/f', 0);
@@ -71,6 +71,9 @@ describeKernel('MountTable on real mounts', () => {
     expect(table.generation()).toBeGreaterThan(before);
     expect(table.name(device, '/sub/f', 0)).toBe(`${top}/d/sub/f`);
     sh('umount d');
+    // A batch keeps the mounts that it began with, until the event loop has its turn.
+    expect(table.name(device, '/sub/f', 0)).toBe(`${top}/d/sub/f`);
+    await new Promise(setImmediate);
     expect(table.name(device, '/sub/f', 0)).toBe(`${top}/a b/sub/f`);
     sh(`mount --bind 'a b' d`);
     expect(table.name(device, '/sub/f', 0)).toBe(`${top}/d/sub/f`);

@@ -48,19 +48,24 @@ describe('real strace output', () => {
     const { events, summary } = await trace;
     const [root, child] = new Set(events.map((event) => event.pid));
     const told = story({ events }).filter((line) => /\.dat$|fork|exit|exec/s.test(line));
-    expect(told).toEqual([
-      `${root} exec /usr/bin/python3`,
-      `${root} open ${directory}/top.dat`,
-      `${root} open ${directory}/sub/${pathFromText(ODD_NAME)}`,
-      `${root} open ${directory}/sub/thread.dat`,
-      `${root} fork ${child}`,
-      `${child} exec /usr/bin/cat`,
-      `${child} open ${directory}/sub/child.dat`,
-      `${child} exit`,
-      `${root} exec /usr/bin/head`,
-      `${root} open ${directory}/sub/last.dat`,
-      `${root} exit`,
-    ]);
+    // Separate files with whole seconds do not tell which process came first within one.
+    const inOrder = (lines) =>
+      flags === '-ff -o log -t' ? lines.toSorted((a, b) => parseInt(a) - parseInt(b)) : lines;
+    expect(inOrder(told)).toEqual(
+      inOrder([
+        `${root} exec /usr/bin/python3`,
+        `${root} open ${directory}/top.dat`,
+        `${root} open ${directory}/sub/${pathFromText(ODD_NAME)}`,
+        `${root} open ${directory}/sub/thread.dat`,
+        `${root} fork ${child}`,
+        `${child} exec /usr/bin/cat`,
+        `${child} open ${directory}/sub/child.dat`,
+        `${child} exit`,
+        `${root} exec /usr/bin/head`,
+        `${root} open ${directory}/sub/last.dat`,
+        `${root} exit`,
+      ]),
+    );
     expect(events.find((event) => event.path === '/usr/bin/cat').command).toBe(
       commandHash(['cat', 'child.dat']),
     );
