@@ -37,6 +37,8 @@ export interface ServerOptions {
   log: PrefetchLog;
   /** Called for errors that are no Failure, which are bugs. */
   onError: (error: unknown) => void;
+  /** A request is about to arrive. */
+  onClient?: () => void;
   limits?: Partial<typeof SOCKET_LIMITS>;
 }
 
@@ -124,6 +126,7 @@ export class ControlServer {
         `The daemon already has ${this.limits.clients} clients. Try again shortly.`,
       );
     this.clients.add(socket);
+    this.options.onClient?.();
     socket.once('close', () => this.clients.delete(socket));
   }
 

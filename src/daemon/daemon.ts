@@ -87,6 +87,7 @@ export class Daemon {
       group: config.socketGroup,
       controls: daemon.controls,
       log: daemon.log,
+      onClient: () => daemon.pipeline.probe.giveWay(),
       onError: (err) => logger.error({ err }, `A request failed: ${printable(messageOf(err))}`),
     });
     return daemon;

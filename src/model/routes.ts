@@ -31,7 +31,9 @@ export class Routes {
   }
 
   all(): Route[] {
-    return [...this.byCommand.values()].flat();
+    const routes: Route[] = [];
+    for (const places of this.byCommand.values()) routes.push(...places);
+    return routes;
   }
 
   /** The command's own route, or else that of the same arguments in another directory. */

@@ -113,10 +113,12 @@ export class PartitionedTrie {
         this.nodes -= this.sizes[root];
         this.sizes[root] = this.capacities[root] = 0;
       }
-      let mentioned = false;
-      for (let node = 1; node < this.sizes[root] && !mentioned; node++)
-        mentioned = gone[this.file(root, node)] === 1;
-      if (mentioned) this.prune(root, (node) => gone[this.file(root, node)] !== 1);
+      // Events wait for this walk of every node, so it makes no calls.
+      const { arena } = this;
+      const end = this.starts[root] + 2 * this.sizes[root];
+      let at = this.starts[root] + 2;
+      while (at < end && gone[arena[at]] !== 1) at += 2;
+      if (at < end) this.prune(root, (node) => gone[this.file(root, node)] !== 1);
     }
   }
 

@@ -78,6 +78,10 @@ export class Attachment {
     if (this.pacer.hurry(performance.now(), patienceMs)) this.pump.wake();
   }
 
+  giveWay(): void {
+    this.pump.giveWay();
+  }
+
   launch<T>(spawnChild: () => T): T {
     this.requests.send(REQUEST.beginLaunch);
     try {

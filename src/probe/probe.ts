@@ -47,6 +47,11 @@ export class Probe {
     this.attachment?.hurry(patienceMs);
   }
 
+  /** In a flood, a batch that fills the model is slow. A client that has waited for one should not meet the next. */
+  giveWay(): void {
+    this.attachment?.giveWay();
+  }
+
   /** Root's children of this process are not watched, except those that `spawnChild` starts before it returns. */
   launch<T>(spawnChild: () => T): T {
     return this.attachment ? this.attachment.launch(spawnChild) : spawnChild();

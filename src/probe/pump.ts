@@ -12,6 +12,7 @@ const MAX_READS_PER_TURN = 2;
 /** How long records wait for a bpftrace that never catches up. */
 const MAX_HOLD_MS = 250;
 const RECHECK_MS = 1;
+const GIVE_WAY_MS = 3;
 const PATIENT_RECHECK_MS = 5;
 /** How long a turn may block while bpftrace prints what collected. */
 const CATCH_UP_MS = 2;
@@ -42,6 +43,7 @@ export class Pump {
   private held: { newestUs: number; untilMs: number } | undefined;
   private timer: NodeJS.Timeout | undefined;
   private immediate: NodeJS.Immediate | undefined;
+  private gaveWay = false;
   private closed = false;
 
   constructor(
@@ -80,6 +82,17 @@ export class Pump {
     if (!this.closed) this.immediate ??= setImmediate(() => this.turn(false));
   }
 
+  /** Puts off a turn that is due, for long enough that the event loop can read a request and answer it. */
+  giveWay(): void {
+    // Once between turns, or a stream of clients could stop them.
+    if (!this.immediate || this.gaveWay) return;
+    this.gaveWay = true;
+    clearImmediate(this.immediate);
+    clearTimeout(this.timer);
+    this.immediate = undefined;
+    this.turnAfter(GIVE_WAY_MS, false);
+  }
+
   close(): void {
     this.closed = true;
     clearTimeout(this.timer);
@@ -92,6 +105,7 @@ export class Pump {
     clearTimeout(this.timer);
     clearImmediate(this.immediate);
     this.timer = this.immediate = undefined;
+    this.gaveWay = false;
     this.bpftrace.resume();
     const progress = this.fill(patient || this.sink.patienceMs() > 0 ? CATCH_UP_MS : 0);
     const crowded = this.queue.length >= MAX_QUEUED;
