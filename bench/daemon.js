@@ -3,7 +3,7 @@
 import { cpSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { fileURLToPath } from 'node:url';
-import { Failure } from '../dist/text/failure.js';
+import { Failure } from '../dist/base/failure.js';
 import { run, startServer, until } from './system/processes.js';
 
 export const PROGRAM = fileURLToPath(new URL('../bin/prefetchd.cjs', import.meta.url));

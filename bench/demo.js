@@ -1,4 +1,4 @@
-import { formatDuration, formatSize } from '../dist/text/units.js';
+import { formatDuration, formatSize } from '../dist/base/units.js';
 import { commandLine } from './options.js';
 import { Plan } from './plan.js';
 import { Comparison } from './report/comparison.js';

@@ -1,5 +1,5 @@
-import { Failure } from '../dist/text/failure.js';
-import { formatDuration } from '../dist/text/units.js';
+import { Failure } from '../dist/base/failure.js';
+import { formatDuration } from '../dist/base/units.js';
 import { killDaemons } from './daemon.js';
 import { parseOptions } from './options.js';
 import { Plan } from './plan.js';

@@ -1,7 +1,7 @@
 import { accessSync, constants } from 'node:fs';
 import { resolve } from 'node:path';
 import yargs from 'yargs';
-import { BadInput } from '../dist/text/failure.js';
+import { BadInput } from '../dist/base/failure.js';
 import { DEFAULT_RESULTS, readResults } from './report/results.js';
 import { SCENARIOS } from './scenarios/index.js';
 import { PROFILES } from './storage/slow-disk.js';

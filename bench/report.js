@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { format, resolveConfig } from 'prettier';
-import { BadInput } from '../dist/text/failure.js';
+import { BadInput } from '../dist/base/failure.js';
 import { commandLine, userPath } from './options.js';
 import { CHART_NAME, renderPage } from './report/page.js';
 import { DEFAULT_RESULTS, PROJECT, readResults } from './report/results.js';

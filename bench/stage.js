@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { chownSync, existsSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Failure } from '../dist/text/failure.js';
+import { Failure } from '../dist/base/failure.js';
 import { run } from './system/processes.js';
 
 /** Between mounting and starting a workload, for every strategy alike. */

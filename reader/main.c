@@ -128,7 +128,7 @@ static const char *take_string(const char **next, const char *end) {
 static struct order *read_order(void) {
   struct order_head head;
   if (fread(&head, sizeof head, 1, stdin) != 1) return NULL;
-  if (!(head.length <= MAX_ORDER_BYTES && head.extents >= 0 &&
+  if (!(head.length <= MAX_ORDER_BYTES && head.pieces >= 0 && head.extents >= head.pieces &&
         sizeof head + head.extents * 2 * sizeof(double) < head.length))
     fail("an order has an impossible length");
   size_t bytes = (size_t)head.length - sizeof head;

@@ -42,69 +42,42 @@ static int list(const struct order *order, int fd) {
   return 0;
 }
 
-static void find_absent(const struct order *order, const struct file *file, struct extents *absent) {
-  const struct order_head *head = &order->head;
-  bool own_pages = order->flags & OWN_PAGES;
-  int64_t end = round_up_to_page(file->size);
-  if (head->known_size >= 0 && head->known_size != (double)file->size) {
-    add_absent(file, (struct extent){0, least(end, head->guess_bytes)}, own_pages, absent);
-    return;
-  }
-  for (size_t i = 0; i < (size_t)head->extents; i++) {
-    int64_t offset = order->extents[2 * i], length = least(order->extents[2 * i + 1], end - offset);
-    if (length > 0) add_absent(file, (struct extent){offset, length}, own_pages, absent);
-  }
+// The order's extent at `index`, cut off at the end of the file.
+static struct extent extent_at(const struct order *order, const struct file *file, size_t index) {
+  int64_t offset = order->extents[2 * index];
+  return (struct extent){offset, least(order->extents[2 * index + 1], round_up_to_page(file->size) - offset)};
 }
 
-// Moves the leading part of `absent` that the order allows into `pieces`, and returns its size.
-static int64_t take_slice(const struct order_head *head, struct extents *absent, struct extents *pieces) {
-  int64_t taken = 0, allowed = head->max_bytes;
-  size_t left = 0;
-  for (size_t i = 0; i < absent->count; i++) {
-    struct extent extent = absent->at[i];
-    while (extent.length > 0 && taken < allowed && pieces->count < head->max_extents) {
-      int64_t length = least(least(extent.length, allowed - taken), head->piece_bytes);
-      push_extent(pieces, extent.offset, length);
-      extent = (struct extent){extent.offset + length, extent.length - length};
-      taken += length;
+// Each extent is looked at apart from the others, so that no piece grows past what one call reads.
+static int64_t find_absent(const struct order *order, const struct file *file, size_t first, size_t end,
+                           struct extents *absent) {
+  int64_t bytes = 0;
+  struct extents parts = {0};
+  for (size_t i = first; i < end; i++, parts.count = 0) {
+    struct extent wanted = extent_at(order, file, i);
+    if (wanted.length > 0) add_absent(file, wanted, order->flags & OWN_PAGES, &parts);
+    for (size_t part = 0; part < parts.count; part++) {
+      push_extent(absent, parts.at[part].offset, parts.at[part].length);
+      bytes += parts.at[part].length;
     }
-    if (extent.length > 0) absent->at[left++] = extent;
   }
-  absent->count = left;
-  return taken;
-}
-
-static int by_offset(const void *a, const void *b) {
-  int64_t first = ((const struct extent *)a)->offset, second = ((const struct extent *)b)->offset;
-  return (first > second) - (first < second);
-}
-
-// Pages are listed in the order in which they were needed, and neighbours in the file can share a request.
-static void join_neighbours(struct extents *pieces, int64_t piece_bytes) {
-  if (pieces->count < 2) return;
-  qsort(pieces->at, pieces->count, sizeof *pieces->at, by_offset);
-  struct extent *last = pieces->at;
-  for (size_t i = 1; i < pieces->count; i++) {
-    struct extent next = pieces->at[i];
-    if (last->offset + last->length == next.offset && last->length + next.length <= piece_bytes)
-      last->length += next.length;
-    else *++last = next;
-  }
-  pieces->count = last - pieces->at + 1;
+  free(parts.at);
+  return bytes;
 }
 
 // `sample` becomes the first piece that was read.
 static int read_pages(const struct order *order, const struct file *file, struct report *report,
                       struct extent *sample) {
-  find_absent(order, file, &report->absent);
-  if (report->absent.count == 0) return RESIDENT;
+  struct extents pieces = {0};
+  report->head.bytes = find_absent(order, file, 0, order->head.pieces, &pieces);
+  int64_t later_bytes = find_absent(order, file, order->head.pieces, order->head.extents, &report->absent);
+  if (pieces.count == 0 && later_bytes == 0) return RESIDENT;
   if (order->head.action == DRY_RUN) {
-    while (report->absent.count > 0) report->head.bytes += report->absent.at[--report->absent.count].length;
+    report->head.bytes += later_bytes;
+    report->absent.count = 0;
+    free(pieces.at);
     return DONE;
   }
-  struct extents pieces = {0};
-  report->head.bytes = take_slice(&order->head, &report->absent, &pieces);
-  join_neighbours(&pieces, order->head.piece_bytes);
   report->head.requests = pieces.count;
   double start_ms = now_ms();
   int result = fetch(file, &pieces, order->flags & OWN_PAGES);
@@ -128,8 +101,7 @@ static enum retention try_retention(const struct order *order, struct extent sam
 
 static int survey(const struct order *order, const struct file *file, struct report *report) {
   if (!file->owned && !is_writable(file)) return -EACCES;
-  struct extent start = {0, least(round_up_to_page(file->size), order->head.max_bytes)};
-  int result = add_not_arrived(file->fd, start, &report->absent);
+  int result = order->head.extents < 1 ? -EINVAL : add_not_arrived(file->fd, extent_at(order, file, 0), &report->absent);
   return report->absent.count > MAX_SURVEYED_EXTENTS ? -E2BIG : result;
 }
 
@@ -149,14 +121,15 @@ static int act(const struct order *order, const struct file *file, struct report
 }
 
 void carry_out(const struct order *order, struct report *report) {
-  long trips = trips_to_storage(order);
+  bool counts_trips = order->flags & DIRECTORY;
+  long trips = counts_trips ? trips_to_storage(order) : 0;
   struct file file;
   struct extent sample = {0};
   int outcome = open_safely(order, &file);
   if (outcome == 0) {
     report->head.size = file.size;
     outcome = act(order, &file, report, &sample);
-    if (outcome == DONE && file.directory && trips_to_storage(order) == trips) outcome = RESIDENT;
+    if (outcome == DONE && file.directory && (!counts_trips || trips_to_storage(order) == trips)) outcome = RESIDENT;
     close(file.fd);
   }
   report->head.end_ms = now_ms();

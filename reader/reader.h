@@ -10,9 +10,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
-// The messages, as in src/prefetch/orders.ts. Numbers are doubles, which JavaScript writes most cheaply.
+// The messages, as in src/linux/prefetch/reader/orders.ts. Numbers are doubles, which JavaScript writes most cheaply.
 enum action { READ, DRY_RUN, SURVEY, EVICT };
-enum flag { SERVED = 1, OWN_PAGES = 2, VERIFY = 4, ANY_MOUNT = 8 };
+enum flag { SERVED = 1, OWN_PAGES = 2, VERIFY = 4, ANY_MOUNT = 8, DIRECTORY = 16 };
 // A negative outcome is an errno.
 enum outcome { DONE, RESIDENT, DAX };
 enum retention { UNTRIED, KEPT, DROPPED };
@@ -21,9 +21,8 @@ enum retention { UNTRIED, KEPT, DROPPED };
 // mount, each ended by a zero byte.
 struct order_head {
   double length, id, action, flags, mount_id;
-  // The extents hold while the file has this size, or always if it is negative. Otherwise its start is read.
-  double known_size, guess_bytes;
-  double max_extents, max_bytes, piece_bytes, extents;
+  // The first `pieces` of the extents are read. The others are only looked at.
+  double pieces, extents;
 };
 
 // Followed, up to `length`, by the extents that are still absent.

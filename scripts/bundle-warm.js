@@ -6,10 +6,10 @@ import { build } from 'rolldown';
 const dist = (path) => fileURLToPath(new URL(`../dist/${path}`, import.meta.url));
 
 await build({
-  input: dist('warm/run.js'),
+  input: dist('cli/warm/fast-path.js'),
   platform: 'node',
   output: {
-    // As deep as the modules, some of which find files from their own place.
+    // As deep as base/installation.js, which finds files from its own place.
     dir: dist('warm-bundle'),
     cleanDir: true,
     format: 'cjs',

@@ -1,9 +1,9 @@
-import { tuneRuntime } from '../../dist/system/runtime.js';
-import { Model } from '../../dist/model/model.js';
-import { DEFAULT_PREDICTOR } from '../../dist/model/registry.js';
-import { Engine } from '../../dist/plan/engine.js';
+import { tuneRuntime } from '../../dist/linux/system/runtime.js';
+import { Model } from '../../dist/engine/model/model.js';
+import { DEFAULT_PREDICTOR } from '../../dist/engine/model/registry.js';
+import { Engine } from '../../dist/engine/plan/engine.js';
 import { StateDirectory } from '../../dist/store/state-directory.js';
-import { Failure } from '../../dist/text/failure.js';
+import { Failure } from '../../dist/base/failure.js';
 import { InstantSink } from './instant-sink.js';
 import { FILES_PER_PROGRAM, pathOf } from './paths.js';
 

@@ -1,4 +1,4 @@
-import { formatCount } from '../../dist/text/units.js';
+import { formatCount } from '../../dist/base/units.js';
 
 /** Stands for a figure that does not exist. */
 export const NONE = '–';

@@ -1,4 +1,4 @@
-import { Failure } from '../../dist/text/failure.js';
+import { Failure } from '../../dist/base/failure.js';
 import { SCENARIOS } from '../scenarios/index.js';
 import { chartOf } from './chart.js';
 import { comparisonsOf, summaryOf, targetsOf } from './sections.js';

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from '
 import { availableParallelism, cpus, release } from 'node:os';
 import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { BadInput, messageOf } from '../../dist/text/failure.js';
+import { BadInput, messageOf } from '../../dist/base/failure.js';
 import { start } from '../system/processes.js';
 
 export const PROJECT = fileURLToPath(new URL('../..', import.meta.url));

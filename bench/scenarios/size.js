@@ -1,4 +1,4 @@
-import { Failure } from '../../dist/text/failure.js';
+import { Failure } from '../../dist/base/failure.js';
 import { callApart } from '../core/apart.js';
 import { newState, startDaemon } from '../daemon.js';
 import { atMost, count, finding, megabytes, milliseconds } from '../report/format.js';

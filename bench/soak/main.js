@@ -1,8 +1,8 @@
 // Sends millions of real events through the daemon, with faults, and fails if anything grows.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { BadInput, Failure } from '../../dist/text/failure.js';
-import { formatCount, formatDuration, formatSize } from '../../dist/text/units.js';
+import { BadInput, Failure } from '../../dist/base/failure.js';
+import { formatCount, formatDuration, formatSize } from '../../dist/base/units.js';
 import { describeMachine } from '../report/results.js';
 import { runProgram } from '../system/entry.js';
 import { progress } from '../system/progress.js';

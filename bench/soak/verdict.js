@@ -1,4 +1,4 @@
-import { formatCount, formatDuration, formatSize } from '../../dist/text/units.js';
+import { formatCount, formatDuration, formatSize } from '../../dist/base/units.js';
 import { median } from '../report/statistics.js';
 
 /** Garbage makes resident memory swing by 15% between collections. A leak would raise the bottom of that swing. */

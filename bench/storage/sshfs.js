@@ -2,7 +2,7 @@ import { mkdtempSync } from 'node:fs';
 import { stat } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { Failure } from '../../dist/text/failure.js';
+import { Failure } from '../../dist/base/failure.js';
 import { bytesReadBy, childrenOf } from '../system/proc.js';
 import { run, startServer, until } from '../system/processes.js';
 import { isMounted, unmount } from './unmount.js';

@@ -1,5 +1,5 @@
 import { existsSync, mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
-import { Failure } from '../../dist/text/failure.js';
+import { Failure } from '../../dist/base/failure.js';
 import { progress } from './progress.js';
 import { run } from './processes.js';
 

@@ -1,4 +1,4 @@
-import { Failure } from '../../dist/text/failure.js';
+import { Failure } from '../../dist/base/failure.js';
 
 /** Runs a program's `main`, and shows a Failure without its stack. */
 export async function runProgram(main) {

@@ -1,6 +1,6 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Failure } from '../../dist/text/failure.js';
+import { Failure } from '../../dist/base/failure.js';
 import { atExit } from './cleanup.js';
 
 const KEPT_ERROR_CHARACTERS = 4000;

@@ -1,4 +1,4 @@
-import { formatDuration } from '../../dist/text/units.js';
+import { formatDuration } from '../../dist/base/units.js';
 
 /** One line on stderr, after the time since the start. Results go to stdout. */
 export function progress(text) {

@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { chmodSync, mkdirSync, mkdtempSync, readlinkSync, rmSync } from 'node:fs';
 import { constants } from 'node:os';
-import { Failure } from '../../dist/text/failure.js';
+import { Failure } from '../../dist/base/failure.js';
 import { atExit } from './cleanup.js';
 import { runSync } from './processes.js';
 

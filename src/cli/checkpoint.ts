@@ -1,5 +1,5 @@
 import type { CommandModule } from 'yargs';
-import { formatCounted, formatSize } from '../text/units.js';
+import { formatCounted, formatSize } from '../base/units.js';
 import { type ClientOptions, clientOptions, connect, print } from './client-options.js';
 
 export const checkpoint: CommandModule<object, ClientOptions> = {

@@ -1,12 +1,11 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import type { Argv } from 'yargs';
-import { DEFAULT_SOCKET } from '../control/api.js';
 import type { Client } from '../control/client.js';
-import { DEFAULT_CONFIG_FILE } from '../daemon/config-defaults.js';
-import { BadInput } from '../text/failure.js';
-import { inertJson } from '../text/json.js';
-import { type BytePath, pathFromText, pathToBuffer } from '../text/path.js';
+import { DEFAULT_CONFIG_FILE, DEFAULT_SOCKET } from '../base/places.js';
+import { BadInput } from '../base/failure.js';
+import { inertJson } from '../base/json.js';
+import { type BytePath, pathFromText, pathToBuffer } from '../base/path.js';
 import { rawArgument } from './raw-arguments.js';
 
 export interface ClientOptions {
@@ -25,6 +24,9 @@ export function clientOptions<T>(yargs: Argv<T>) {
     .option('json', { type: 'boolean', describe: 'Print JSON' });
 }
 
+export const configOption = (describe: string) =>
+  ({ type: 'string', requiresArg: true, describe, defaultDescription: DEFAULT_CONFIG_FILE }) as const;
+
 export async function connect({ socket }: ClientOptions): Promise<Client> {
   const { Client } = await import('../control/client.js');
   return new Client(socket ?? (await configuredSocket()) ?? DEFAULT_SOCKET);
@@ -32,7 +34,7 @@ export async function connect({ socket }: ClientOptions): Promise<Client> {
 
 async function configuredSocket(): Promise<string | undefined> {
   if (!existsSync(DEFAULT_CONFIG_FILE)) return undefined;
-  const { readConfigFile } = await import('../daemon/config-file.js');
+  const { readConfigFile } = await import('../config/file.js');
   // A daemon keeps running on a file that has since been spoilt, and must stay reachable.
   return (await readConfigFile(DEFAULT_CONFIG_FILE, false).catch(() => undefined))?.socket;
 }

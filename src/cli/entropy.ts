@@ -1,5 +1,5 @@
 import type { CommandModule } from 'yargs';
-import { BadInput } from '../text/failure.js';
+import { BadInput } from '../base/failure.js';
 import { traceArgument } from './trace-argument.js';
 
 const MAX_LENGTH = 20;
@@ -47,8 +47,8 @@ export const entropy: CommandModule<object, Arguments> = {
       throw new BadInput(`--max-length takes a whole number from 1 to ${MAX_LENGTH}.`);
     }
     const { parseCacheSize } = await import('../sim/caches/cache.js');
-    const { measureEntropy } = await import('../trace/entropy/measure.js');
-    const { entropyCsv, entropyTable } = await import('../trace/entropy/report.js');
+    const { measureEntropy } = await import('../sim/entropy/entropy.js');
+    const { entropyCsv, entropyTable } = await import('../sim/entropy/entropy-report.js');
     const { openTrace, traceWarnings } = await import('../trace/trace.js');
     const filters = filter.map(parseCacheSize);
     const trace = await openTrace(source);

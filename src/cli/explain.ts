@@ -1,6 +1,6 @@
 import type { CommandModule } from 'yargs';
-import { explanationLines } from '../control/explain-view.js';
-import { painter } from '../text/colour.js';
+import { explanationLines } from './views/explain-view.js';
+import { painter } from '../base/colour.js';
 import { type ClientOptions, clientOptions, connect, modelPath, print } from './client-options.js';
 
 export const explain: CommandModule<object, ClientOptions & { path: string }> = {

@@ -1,9 +1,9 @@
 import { once } from 'node:events';
 import type { CommandModule } from 'yargs';
-import { LOG_HEADING, logLine } from '../control/log-view.js';
-import { painter } from '../text/colour.js';
-import { NoDaemon } from '../text/failure.js';
-import { inertJson } from '../text/json.js';
+import { LOG_HEADING, logLine } from './views/log-view.js';
+import { painter } from '../base/colour.js';
+import { NoDaemon } from '../base/failure.js';
+import { inertJson } from '../base/json.js';
 import { type ClientOptions, clientOptions, connect, countOption } from './client-options.js';
 
 const LINES = 40;

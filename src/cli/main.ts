@@ -1,4 +1,4 @@
-import { codeOf, Failure } from '../text/failure.js';
+import { codeOf, Failure } from '../base/failure.js';
 import { commands, loadCommands } from './commands.js';
 
 const args = process.argv[2] === 'help' ? [...process.argv.slice(3), '--help'] : process.argv.slice(2);

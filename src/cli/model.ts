@@ -1,9 +1,9 @@
 import type { Argv, CommandModule } from 'yargs';
-import { BadInput } from '../text/failure.js';
-import { type BytePath, pathFromText, printable, printablePath } from '../text/path.js';
-import { formatCounted, formatSize } from '../text/units.js';
+import { BadInput } from '../base/failure.js';
+import { type BytePath, pathFromText, printable, printablePath } from '../base/path.js';
+import { formatCounted, formatSize } from '../base/units.js';
 import { type ClientOptions, clientOptions, connect, modelPath, printJson } from './client-options.js';
-import type { ModelKeeper } from '../store/offline.js';
+import type { ModelHolder } from '../store/offline.js';
 
 interface Options extends ClientOptions {
   stateDir?: string;
@@ -27,7 +27,7 @@ function whereOptions(yargs: Argv) {
     });
 }
 
-async function keeperFor(options: Options): Promise<ModelKeeper> {
+async function holderOf(options: Options): Promise<ModelHolder> {
   if (options.stateDir === undefined) return connect(options);
   const { OfflineModel } = await import('../store/offline.js');
   const warn = (text: string) => process.stderr.write(`prefetchd: ${text}\n`);
@@ -56,7 +56,7 @@ const exportCommand: CommandModule<object, Options & { file: string; under?: str
   async handler(options) {
     const { writeExport } = await import('../store/transfer.js');
     const under = options.under === undefined ? undefined : modelPath(options.under);
-    const bytes = await (await keeperFor(options)).exportModel(under);
+    const bytes = await (await holderOf(options)).exportModel(under);
     if ((await writeExport(options.file, bytes)) === 'stdout') return;
     if (options.json) printJson({ file: options.file, bytes: bytes.length });
     else console.log(`Wrote ${formatSize(bytes.length)} to ${printable(options.file)}.`);
@@ -82,7 +82,7 @@ const importCommand: CommandModule<object, Options & { file: string; map?: strin
     const { readImport } = await import('../store/transfer.js');
     const maps = (options.map ?? []).map(parseMap);
     const bytes = await readImport(options.file);
-    const result = await (await keeperFor(options)).importModel(bytes, maps);
+    const result = await (await holderOf(options)).importModel(bytes, maps);
     if (options.json) printJson(result);
     else
       console.log(
@@ -100,7 +100,7 @@ const forgetCommand: CommandModule<object, Options & { path: string }> = {
       .example('$0 model forget ~/private', 'Forget a directory'),
   async handler(options) {
     const path = modelPath(options.path);
-    const result = await (await keeperFor(options)).forget(path);
+    const result = await (await holderOf(options)).forget(path);
     if (options.json) printJson(result);
     else if (result.forgotten === 0) console.log(`The model knew nothing under ${printablePath(path)}.`);
     else console.log(`Forgot ${countFiles(result.forgotten)} under ${printablePath(path)}.`);
@@ -115,7 +115,7 @@ const graphCommand: CommandModule<object, Options & { path: string }> = {
       .positional('path', { type: 'string', demandOption: true, describe: 'A file that the model knows' })
       .example('$0 model graph /usr/bin/python3 | dot -Tsvg > python.svg', 'Draw what follows Python'),
   async handler(options) {
-    const dot = await (await keeperFor(options)).graph(modelPath(options.path));
+    const dot = await (await holderOf(options)).graph(modelPath(options.path));
     if (options.json) printJson({ dot });
     else process.stdout.write(dot);
   },

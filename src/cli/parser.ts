@@ -1,8 +1,8 @@
 import yargs, { type Arguments, type Argv, type CommandModule } from 'yargs';
-import { BadInput, Failure } from '../text/failure.js';
-import { nearest } from '../text/nearest.js';
-import { printable } from '../text/path.js';
-import { version } from '../text/version.js';
+import { BadInput, Failure } from '../base/failure.js';
+import { nearest } from '../base/nearest.js';
+import { printable } from '../base/path.js';
+import { version } from '../base/version.js';
 
 const WIDEST_HELP = 100;
 

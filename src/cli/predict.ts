@@ -1,5 +1,5 @@
 import type { CommandModule } from 'yargs';
-import { predictionLine } from '../control/explain-view.js';
+import { predictionLine } from './views/explain-view.js';
 import {
   type ClientOptions,
   clientOptions,

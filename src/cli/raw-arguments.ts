@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { type BytePath, pathToBuffer } from '../text/path.js';
+import { type BytePath, pathToBuffer } from '../base/path.js';
 
 /** The bytes of an argument that was not valid UTF-8. Node has replaced them with U+FFFD, but /proc has not. */
 export function rawArgument(argument: string): BytePath | undefined {

@@ -1,5 +1,5 @@
 import type { CommandModule } from 'yargs';
-import { printable } from '../text/path.js';
+import { printable } from '../base/path.js';
 import { type ClientOptions, clientOptions, connect, print } from './client-options.js';
 
 export const resume: CommandModule<object, ClientOptions> = {

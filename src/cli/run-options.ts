@@ -1,7 +1,7 @@
 import { parseArgs } from 'node:util';
 import type { Argv } from 'yargs';
-import { DEFAULT_SOCKET } from '../control/api.js';
-import { DEFAULT_CONFIG_FILE, DEFAULT_STATE_DIR, type RunFlags } from '../daemon/config-defaults.js';
+import { DEFAULT_CONFIG_FILE, DEFAULT_STATE_DIR, DEFAULT_SOCKET } from '../base/places.js';
+import { type RunFlags } from '../config/run-flags.js';
 
 const text = (describe: string, defaultDescription?: string) =>
   ({ type: 'string', requiresArg: true, describe, defaultDescription }) as const;

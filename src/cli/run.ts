@@ -1,5 +1,5 @@
 import type { Argv } from 'yargs';
-import type { RunFlags } from '../daemon/config-defaults.js';
+import type { RunFlags } from '../config/run-flags.js';
 import { runOptions } from './run-options.js';
 
 export const run = {

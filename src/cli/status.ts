@@ -1,5 +1,5 @@
 import type { CommandModule } from 'yargs';
-import { painter } from '../text/colour.js';
+import { painter } from '../base/colour.js';
 import { type ClientOptions, clientOptions, connect, print } from './client-options.js';
 
 export const status: CommandModule<object, ClientOptions> = {
@@ -10,7 +10,7 @@ export const status: CommandModule<object, ClientOptions> = {
       .example('$0 status', 'One screen for a person')
       .example('$0 status --json | jq .prefetch.used', 'One figure for a script'),
   async handler(argv) {
-    const { statusLines } = await import('../control/status-view.js');
+    const { statusLines } = await import('./views/status-view.js');
     const client = await connect(argv);
     print(argv, await client.status(), (answer) => statusLines(answer, Date.now(), painter()));
   },

@@ -1,8 +1,8 @@
 import type { CommandModule } from 'yargs';
-import { painter } from '../text/colour.js';
-import { BadInput } from '../text/failure.js';
-import { parseDuration } from '../text/units.js';
-import type { Order } from '../control/top-view.js';
+import { painter } from '../base/colour.js';
+import { BadInput } from '../base/failure.js';
+import { parseDuration } from '../base/units.js';
+import type { Order } from './views/top-view.js';
 import { type ClientOptions, clientOptions, connect, printJson } from './client-options.js';
 
 function parseInterval(text: string): number {
@@ -34,7 +34,7 @@ export const top: CommandModule<object, ClientOptions & { once?: boolean; sort: 
     const intervalMs = parseInterval(argv.interval);
     const client = await connect(argv);
     if (argv.json) return printJson(await client.top());
-    const { topLines } = await import('../control/top-view.js');
+    const { topLines } = await import('./views/top-view.js');
     const fetch = () => Promise.all([client.status(), client.top()]);
     const paint = painter();
     if (argv.once || !process.stdout.isTTY || process.env.TERM === 'dumb') {
@@ -42,7 +42,7 @@ export const top: CommandModule<object, ClientOptions & { once?: boolean; sort: 
       process.stdout.write(`${topLines(...(await fetch()), argv.sort, size, paint).join('\n')}\n`);
       return;
     }
-    const { showLive } = await import('../control/live-screen.js');
+    const { showLive } = await import('./views/live-screen.js');
     let order = argv.sort;
     await showLive({
       intervalMs,

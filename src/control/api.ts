@@ -1,38 +1,14 @@
 // What crosses the control socket. Fields named `path` or `program` hold a BytePath inside the daemon;
 // the server turns them into text (`pathToText`), which is what clients see. Ratios run from 0 to 1.
 // Fields named `time` are milliseconds since the Unix epoch.
-import type { BytePath } from '../text/path.js';
-
-export const DEFAULT_SOCKET = '/run/prefetchd/control.sock';
+import type { ImportResult, PathMap } from '../base/model-import.js';
+import type { BytePath } from '../base/path.js';
+import type { ProcessCost, Totals } from '../base/totals.js';
 
 export type State = 'starting' | 'running' | 'paused' | 'degraded';
 
 /** Counts, keyed by a short fixed phrase. */
 export type Reasons = Record<string, number>;
-
-/** A prefetch is a file that was really read: files = used + late + wasted + pending. */
-export interface Totals {
-  files: number;
-  bytes: number;
-  /** Arrived before the open. */
-  used: number;
-  /** Opened while in flight. */
-  late: number;
-  /** Evicted, or not opened in time. */
-  wasted: number;
-  pending: number;
-  /** Of used and late files. */
-  usedBytes: number;
-  wastedBytes: number;
-  /** An estimate of the waiting that programs were spared. */
-  savedMs: number;
-}
-
-export interface ProcessCost {
-  /** User and system time since the process started. */
-  cpuMs: number;
-  rssBytes: number;
-}
 
 export interface DeviceStatus {
   device: string;
@@ -125,20 +101,8 @@ export interface LogGap {
   dropped: number;
 }
 
-export interface PathMap {
-  from: BytePath;
-  to: BytePath;
-}
-
 export interface CheckpointResult {
   bytes: number;
-  files: number;
-}
-
-export interface ImportResult {
-  /** Files in the imported model. */
-  imported: number;
-  /** Files in the daemon's model afterwards. */
   files: number;
 }
 

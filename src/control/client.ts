@@ -1,11 +1,12 @@
 import { request, type IncomingMessage } from 'node:http';
 import { buffer } from 'node:stream/consumers';
-import { BadInput, codeOf, Failure, messageOf, NoDaemon } from '../text/failure.js';
-import { type BytePath, printable } from '../text/path.js';
-import { formatSize } from '../text/units.js';
+import { BadInput, codeOf, Failure, messageOf, NoDaemon } from '../base/failure.js';
+import { type BytePath, printable } from '../base/path.js';
+import { formatSize } from '../base/units.js';
 import type * as api from './api.js';
-import { checkSocketPath, connectable } from './socket-path.js';
-import { encodeQuery, MAX_BODY_BYTES, type Query } from './wire.js';
+import { checkSocketPath, connectable } from '../base/socket-path.js';
+import { type ImportResult, MAX_BODY_BYTES, type PathMap } from '../base/model-import.js';
+import { encodeQuery, type Query } from './wire.js';
 
 const ANSWER_TIMEOUT_MS = 30_000;
 /** Saving or merging a large model on slow storage is the longest that a healthy daemon stays silent. */
@@ -59,7 +60,7 @@ export class Client {
     return this.bytes('model/export', { query: { under }, timeoutMs: MODEL_TIMEOUT_MS });
   }
 
-  importModel(body: Uint8Array, maps: api.PathMap[] = []): Promise<api.ImportResult> {
+  importModel(body: Uint8Array, maps: PathMap[] = []): Promise<ImportResult> {
     if (body.length > MAX_BODY_BYTES)
       return Promise.reject(
         new BadInput(

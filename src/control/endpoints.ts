@@ -1,5 +1,5 @@
-import { BadInput } from '../text/failure.js';
-import { type BytePath, isUnder, printablePath } from '../text/path.js';
+import { BadInput } from '../base/failure.js';
+import { type BytePath, isUnder, printablePath } from '../base/path.js';
 import type { Controls } from './api.js';
 import type { PrefetchLog } from './prefetch-log.js';
 import { decodeQuery, jsonLine } from './wire.js';

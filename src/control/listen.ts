@@ -3,9 +3,9 @@ import { once } from 'node:events';
 import { chmodSync, lchownSync, lstatSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
 import { connect, type Server } from 'node:net';
 import { dirname, resolve } from 'node:path';
-import { BadInput, codeOf, Failure, messageOf } from '../text/failure.js';
-import { printable } from '../text/path.js';
-import { checkSocketPath, connectable } from './socket-path.js';
+import { BadInput, codeOf, Failure, messageOf } from '../base/failure.js';
+import { printable } from '../base/path.js';
+import { checkSocketPath, connectable } from '../base/socket-path.js';
 
 /** Used, if it exists, when no group is configured and the daemon runs in root's. */
 const USUAL_GROUP = 'prefetchd';

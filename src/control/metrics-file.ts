@@ -1,5 +1,5 @@
 import { open, rename, rm } from 'node:fs/promises';
-import { messageOf } from '../text/failure.js';
+import { messageOf } from '../base/failure.js';
 import type { Controls } from './api.js';
 
 const INTERVAL_MS = 15_000;

@@ -1,4 +1,4 @@
-import type { BytePath } from '../text/path.js';
+import type { BytePath } from '../base/path.js';
 import type { LogGap, LogRecord } from './api.js';
 
 /** Two records a file, so the start of a large program fits. Under 1 MB: paths are shared with the model. */

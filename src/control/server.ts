@@ -7,15 +7,16 @@ import {
 } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { BadInput, codeOf, Failure, messageOf } from '../text/failure.js';
-import { printablePath } from '../text/path.js';
-import { formatSize } from '../text/units.js';
+import { BadInput, codeOf, Failure, messageOf } from '../base/failure.js';
+import { printablePath } from '../base/path.js';
+import { formatSize } from '../base/units.js';
 import type { Controls } from './api.js';
 import { type Endpoint, endpoints, json, Parameters } from './endpoints.js';
 import { listenPrivately } from './listen.js';
 import { streamLog } from './log-stream.js';
 import type { PrefetchLog } from './prefetch-log.js';
-import { jsonLine, MAX_BODY_BYTES } from './wire.js';
+import { MAX_BODY_BYTES } from '../base/model-import.js';
+import { jsonLine } from './wire.js';
 
 export const SOCKET_LIMITS = {
   clients: 32,

@@ -1,8 +1,5 @@
-import { inertJson } from '../text/json.js';
-import { type BytePath, pathToText } from '../text/path.js';
-
-/** The largest model that may be sent for import. */
-export const MAX_BODY_BYTES = 256 * 1024 * 1024;
+import { inertJson } from '../base/json.js';
+import { type BytePath, pathToText } from '../base/path.js';
 
 export type Query = Record<string, BytePath | BytePath[] | number | undefined>;
 

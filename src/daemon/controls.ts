@@ -1,25 +1,17 @@
-import type {
-  CheckpointResult,
-  Controls,
-  Explanation,
-  ImportResult,
-  PathMap,
-  Prediction,
-  Status,
-  Top,
-} from '../control/api.js';
-import { NO_FILE } from '../model/predictor.js';
-import { predict } from '../model/queries.js';
+import type { PathMap, ImportResult } from '../base/model-import.js';
+import type { CheckpointResult, Controls, Explanation, Prediction, Status, Top } from '../control/api.js';
+import { NO_FILE } from '../engine/model/predictor.js';
+import { predict } from '../engine/model/queries.js';
 import { graphOf } from '../store/graph.js';
 import { exportModel, importModel } from '../store/operations.js';
-import { type BytePath, isUnder } from '../text/path.js';
-import type { Daemon } from './daemon.js';
-import { explain } from './explain.js';
-import { statusOf } from './status.js';
+import { type BytePath, isUnder } from '../base/path.js';
+import type { DaemonParts } from './parts.js';
+import { explain } from './explanation.js';
+import { statusOf } from './status-report.js';
 
 /** Answers the socket. Questions about the model wait for the events that happened before them. */
 export class DaemonControls implements Controls {
-  constructor(private readonly daemon: Daemon) {}
+  constructor(private readonly daemon: DaemonParts) {}
 
   status(): Status {
     return statusOf(this.daemon);
@@ -33,7 +25,7 @@ export class DaemonControls implements Controls {
       paths.map((path) => this.known(path)),
       limit,
     )
-      .filter(({ file }) => !pipeline.engine.dispatcher.absences.has(file))
+      .filter(({ file }) => !pipeline.engine.tickets.absences.has(file))
       .map(({ path, probability }) => ({ path, probability }));
   }
 
@@ -52,7 +44,7 @@ export class DaemonControls implements Controls {
 
   async checkpoint(): Promise<CheckpointResult> {
     await this.catchUp();
-    return { bytes: await this.daemon.keeper.save(), files: this.daemon.model.files.count };
+    return { bytes: await this.daemon.checkpointer.save(), files: this.daemon.model.files.count };
   }
 
   pause(): void {
@@ -69,10 +61,10 @@ export class DaemonControls implements Controls {
   }
 
   async importModel(bytes: Uint8Array, maps: PathMap[]): Promise<ImportResult> {
-    const { model, keeper, config } = this.daemon;
+    const { model, checkpointer, config } = this.daemon;
     const result = importModel(model, bytes, maps, (path) => !config.filter.allowsPath(path));
     await this.daemon.applyExclusions();
-    await keeper.saveIfChanged();
+    await checkpointer.saveIfChanged();
     return { ...result, files: model.files.count };
   }
 

@@ -4,21 +4,22 @@ import type { State } from '../control/api.js';
 import { MetricsFile } from '../control/metrics-file.js';
 import { PrefetchLog } from '../control/prefetch-log.js';
 import { ControlServer } from '../control/server.js';
-import type { Model } from '../model/model.js';
-import { MountTable } from '../mounts/mount-table.js';
+import type { Model } from '../engine/model/model.js';
+import { MountTable } from '../linux/mounts/mount-table.js';
 import { StateDirectory } from '../store/state-directory.js';
-import { messageOf } from '../text/failure.js';
-import { type BytePath, printable } from '../text/path.js';
-import { formatCount, formatCounted, formatSize } from '../text/units.js';
-import { version } from '../text/version.js';
-import type { Config } from './config.js';
+import { messageOf } from '../base/failure.js';
+import { type BytePath, printable } from '../base/path.js';
+import { formatCount, formatCounted, formatSize } from '../base/units.js';
+import { version } from '../base/version.js';
+import type { Config } from '../config/config.js';
 import { DaemonControls } from './controls.js';
-import { Keeper } from './keeper.js';
+import { Checkpointer } from './checkpointer.js';
 import { BurstLog } from './log-bursts.js';
 import type { Logger } from './logger.js';
 import type { Notifier } from './notify.js';
+import type { DaemonParts } from './parts.js';
 import { Pipeline } from './pipeline.js';
-import { rehearse } from './rehearsal.js';
+import { precompile } from './precompile.js';
 
 const TICK_MS = 2000;
 /** Once nothing has happened for this long, little is left to age, and each wake-up is most of an idle daemon's cost. */
@@ -30,11 +31,11 @@ const BOOT_SECONDS = 300;
 const LAST_EVENTS_WAIT_MS = 5000;
 
 /** Owns the daemon's parts, and starts and stops them in order. */
-export class Daemon {
+export class Daemon implements DaemonParts {
   readonly volumes = new MountTable();
   readonly log = new PrefetchLog();
   readonly pipeline: Pipeline;
-  readonly keeper: Keeper;
+  readonly checkpointer: Checkpointer;
   private readonly controls = new DaemonControls(this);
   private readonly bursts: BurstLog;
   private readonly metrics: MetricsFile;
@@ -54,7 +55,7 @@ export class Daemon {
     private readonly logger: Logger,
     private readonly notifier: Notifier,
   ) {
-    this.keeper = new Keeper(state, model, logger);
+    this.checkpointer = new Checkpointer(state, model, logger);
     this.bursts = new BurstLog(logger);
     this.metrics = new MetricsFile(this.controls, (message) => logger.warn(message));
     this.pipeline = new Pipeline(model, this.volumes, config, {
@@ -67,9 +68,10 @@ export class Daemon {
         this.announce();
       },
       onWarning: (text) => logger.warn(text),
-      onEvents: () => {
+      onEvents: (events) => {
         this.lastEventsMs = performance.now();
         if (this.dozing) this.scheduleTicks();
+        return events;
       },
     });
   }
@@ -97,9 +99,7 @@ export class Daemon {
     const { probe, engine, prefetcher } = this.pipeline;
     if (probe.state !== 'running')
       return { state: probe.state, reason: this.probeReason ?? 'attaching the probe' };
-    const reason = engine.dispatcher.paused
-      ? 'on request, until `prefetchd resume`'
-      : prefetcher.pausedReason();
+    const reason = engine.tickets.paused ? 'on request, until `prefetchd resume`' : prefetcher.pausedReason();
     return reason ? { state: 'paused', reason } : { state: 'running', reason: null };
   }
 
@@ -116,10 +116,10 @@ export class Daemon {
     }
     this.scheduleTicks();
     void this.metrics.setPath(config.metricsFile);
-    const rehearsed = rehearse(config.predictor, this.volumes).catch((error) =>
-      this.logger.debug(`The rehearsal failed: ${printable(messageOf(error))}.`),
+    const compiled = precompile(config, this.volumes).catch((error) =>
+      this.logger.debug(`Precompiling failed: ${printable(messageOf(error))}.`),
     );
-    await Promise.all([pipeline.probe.start(), rehearsed]);
+    await Promise.all([pipeline.probe.start(), compiled]);
     if (!this.stopping) this.notifier.ready();
   }
 
@@ -132,9 +132,8 @@ export class Daemon {
     await this.applyExclusions();
   }
 
-  /** Gives the number of files that the model lost. */
   forget(gone: (path: BytePath) => boolean): Promise<number> {
-    const forgotten = this.keeper.forget(gone);
+    const forgotten = this.checkpointer.forget(gone);
     this.forgetNames(gone, gone);
     return forgotten;
   }
@@ -143,7 +142,7 @@ export class Daemon {
     const { filter } = this.config;
     // A program's files are known by its routes, and one that is still running has none yet.
     this.pipeline.engine.finish((binary) => binary !== '' && !filter.allowsProgram(binary));
-    const applied = this.keeper.applyExclusions(filter);
+    const applied = this.checkpointer.applyExclusions(filter);
     this.forgetNames(
       (path) => !filter.allowsPath(path),
       (binary) => !filter.allowsProgram(binary) || !filter.allowsPath(binary),
@@ -165,11 +164,11 @@ export class Daemon {
     await Promise.race([probe.flush(), sleep(LAST_EVENTS_WAIT_MS, undefined, { ref: false })]);
     const probeStopped = probe.stop();
     engine.finish();
-    const saved = await this.keeper.saveIfChanged();
+    const saved = await this.checkpointer.saveIfChanged();
     await prefetcher.close();
     this.bursts.flush();
     await Promise.all([probeStopped, this.server?.close(), this.metrics.setPath(undefined)]);
-    await this.keeper.state.close();
+    await this.checkpointer.state.close();
     this.volumes.close();
     return saved;
   }
@@ -197,9 +196,9 @@ export class Daemon {
     const dozing = nowMs - this.lastEventsMs > DOZE_AFTER_MS && this.announced !== 'paused';
     if (dozing !== this.dozing) this.scheduleTicks(dozing);
     this.pipeline.engine.tick(nowMs);
-    this.keeper.saveIfDue(this.config.checkpointIntervalMs);
+    this.checkpointer.saveIfDue(this.config.checkpointIntervalMs);
     // Asking whether to pause reads several files, which an idle daemon should not.
-    const { submitted } = this.pipeline.engine.dispatcher;
+    const { submitted } = this.pipeline.engine.tickets;
     if (this.announced === 'paused' || submitted !== this.submittedAtLastTick) this.announce();
     this.submittedAtLastTick = submitted;
   }

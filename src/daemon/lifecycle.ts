@@ -1,9 +1,9 @@
-import { checkReader } from '../prefetch/reader.js';
-import { checkPlatform } from '../probe/probe.js';
-import { returnLargeBlocks } from '../system/allocator.js';
-import { tuneRuntime } from '../system/runtime.js';
-import { messageOf } from '../text/failure.js';
-import { loadConfig, reloadConfig, type RunFlags } from './config.js';
+import { checkReader } from '../linux/prefetch/reader/reader.js';
+import { checkPlatform } from '../linux/probe/probe.js';
+import { returnLargeBlocks } from '../linux/system/allocator.js';
+import { tuneRuntime } from '../linux/system/runtime.js';
+import { messageOf } from '../base/failure.js';
+import { loadConfig, reloadConfig, type RunFlags } from '../config/config.js';
 import { Daemon } from './daemon.js';
 import { createLogger } from './logger.js';
 import { Notifier } from './notify.js';

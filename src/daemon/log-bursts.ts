@@ -1,6 +1,6 @@
 import type { LogRecord } from '../control/api.js';
-import { type BytePath, pathToText, printablePath } from '../text/path.js';
-import { formatCounted, formatDuration, formatSize } from '../text/units.js';
+import { type BytePath, pathToText, printablePath } from '../base/path.js';
+import { formatCounted, formatDuration, formatSize } from '../base/units.js';
 import type { Logger } from './logger.js';
 
 /** A burst ends with this much silence. */

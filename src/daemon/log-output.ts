@@ -1,6 +1,6 @@
 import { constants, fstatSync, openSync, writeSync } from 'node:fs';
 import { isatty } from 'node:tty';
-import { codeOf } from '../text/failure.js';
+import { codeOf } from '../base/failure.js';
 
 const STDOUT = 1;
 const MAX_BACKLOG_BYTES = 1024 * 1024;

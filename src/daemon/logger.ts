@@ -2,11 +2,11 @@ import { fstatSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { isatty } from 'node:tty';
 import type { default as Pino, Level, Logger } from 'pino';
-import { formatClock } from '../text/clock.js';
-import { type Colour, painter } from '../text/colour.js';
-import { inertJson } from '../text/json.js';
-import { printable } from '../text/path.js';
-import { formatCounted } from '../text/units.js';
+import { formatClock } from '../base/clock.js';
+import { type Colour, painter } from '../base/colour.js';
+import { inertJson } from '../base/json.js';
+import { printable } from '../base/path.js';
+import { formatCounted } from '../base/units.js';
 import { LogOutput } from './log-output.js';
 import { Repeats } from './log-repeats.js';
 

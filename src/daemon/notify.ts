@@ -1,4 +1,4 @@
-import { sendDatagram } from '../system/datagram.js';
+import { sendDatagram } from '../linux/system/datagram.js';
 
 /** Far below any socket's limit, and more than `systemctl status` shows. */
 const MAX_STATUS_LENGTH = 500;

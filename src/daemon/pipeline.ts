@@ -1,26 +1,30 @@
 import type { LogRecord } from '../control/api.js';
-import type { Model } from '../model/model.js';
-import type { Volumes } from '../mounts/volumes.js';
-import { Engine } from '../plan/engine.js';
-import type { PrefetchRequest, PrefetchResult, PrefetchSink } from '../plan/requests.js';
-import { Prefetcher } from '../prefetch/prefetcher.js';
-import { Probe, type ProbeOptions } from '../probe/probe.js';
-import type { StreamEvent } from '../streams/events.js';
-import { binaryOf } from '../system/process.js';
-import type { BytePath } from '../text/path.js';
-import type { Config } from './config.js';
+import type { Model } from '../engine/model/model.js';
+import type { Volumes } from '../linux/mounts/volumes.js';
+import { Engine } from '../engine/plan/engine.js';
+import type { PrefetchRequest, PrefetchResult, PrefetchSink } from '../engine/plan/requests.js';
+import type { Prefetcher } from '../linux/prefetch/prefetcher.js';
+import { Probe, type ProbeOptions } from '../linux/probe/probe.js';
+import type { StreamEvent } from '../base/events.js';
+import { binaryOf } from '../linux/system/process.js';
+import type { BytePath } from '../base/path.js';
+import type { Config } from '../config/config.js';
+import { prefetcherFor } from './reading.js';
 
-export interface PipelineListeners extends Pick<ProbeOptions, 'onState' | 'onWarning'> {
-  onRecord: (record: LogRecord) => void;
-  onEvents: () => void;
+export interface PipelineOptions extends Pick<ProbeOptions, 'onState' | 'onWarning'> {
+  /** Watch only what is started through `probe.launch`, in place of the configuration's scope. */
+  launchedOnly?: boolean;
+  /** Sees each batch first, and gives the events that the engine is to have. */
+  onEvents?: (events: StreamEvent[]) => StreamEvent[];
+  onRecord?: (record: LogRecord) => void;
 }
 
-/** A window of some 32 files. One that reads no further ahead must hear of each open at once. */
-const NEAR_MS = 8;
+/** A window that reads no further ahead than this must hear of each open at once. */
+const NEAR_FILES = 32;
 /** A deeper one outlasts this, and each wake-up that is saved leaves the CPU to the program. */
 const FAR_PATIENCE_MS = 25;
 
-/** The path of an event: probe, engine, prefetcher. */
+/** The path of an event: probe, engine, prefetcher. Every command that predicts live builds one. */
 export class Pipeline implements PrefetchSink {
   readonly probe: Probe;
   readonly engine: Engine;
@@ -31,11 +35,11 @@ export class Pipeline implements PrefetchSink {
     model: Model,
     private readonly volumes: Volumes,
     private config: Config,
-    listeners: PipelineListeners,
+    options: PipelineOptions = {},
   ) {
-    const { uids, cgroup, limits, dryRun } = config;
+    const { launchedOnly, onRecord, onEvents, onState, onWarning } = options;
     this.mountGeneration = volumes.generation();
-    this.prefetcher = new Prefetcher(volumes, { limits, dryRun, tellsOutcomes: true });
+    this.prefetcher = prefetcherFor('engine', volumes, config);
     this.engine = new Engine(model, this, {
       admitsPath: (path) => this.config.filter.allowsPath(path),
       admitsProgram: (binary) => this.config.filter.allowsProgram(binary),
@@ -43,7 +47,7 @@ export class Pipeline implements PrefetchSink {
       onOutcome: ({ path, bytes, probability, program, device }, outcome, leadTimeMs) => {
         if (outcome !== 'pending') this.prefetcher.noteOutcome(device, bytes, outcome === 'wasted');
         const time = Date.now();
-        listeners.onRecord({
+        onRecord?.({
           time,
           outcome,
           path,
@@ -54,13 +58,10 @@ export class Pipeline implements PrefetchSink {
           leadTimeMs: leadTimeMs ?? null,
         });
       },
-      onDryRun: (read) =>
-        listeners.onRecord({ ...read, time: Date.now(), outcome: 'dry-run', leadTimeMs: null }),
+      onDryRun: (read) => onRecord?.({ ...read, time: Date.now(), outcome: 'dry-run', leadTimeMs: null }),
     });
-    const { onState, onWarning } = listeners;
     this.probe = new Probe({
-      uids,
-      cgroup,
+      ...(launchedOnly ? { launchedOnly } : { uids: config.uids, cgroup: config.cgroup }),
       volumes,
       share: (path) => model.files.shared(path),
       onState: (state, reason) => {
@@ -69,10 +70,7 @@ export class Pipeline implements PrefetchSink {
         onState?.(state, reason);
       },
       onWarning,
-      onEvents: (events) => {
-        this.handle(events);
-        listeners.onEvents();
-      },
+      onEvents: (events) => this.handle(onEvents?.(events) ?? events),
     });
   }
 
@@ -82,7 +80,7 @@ export class Pipeline implements PrefetchSink {
   }
 
   submit(request: PrefetchRequest, done: (result: PrefetchResult) => void): void {
-    const isNear = request.dueMs - this.engine.dispatcher.nowMs < NEAR_MS;
+    const isNear = request.filesAhead < NEAR_FILES;
     this.prefetcher.submit(request, (result) => {
       if (result.kind === 'read') this.probe.hurry(isNear ? 0 : FAR_PATIENCE_MS);
       done(result);
@@ -105,7 +103,12 @@ export class Pipeline implements PrefetchSink {
     return this.prefetcher.filesPerSecond(path);
   }
 
-  private handle(events: StreamEvent[]): void {
+  /** Resolves once bpftrace is gone and every request has been answered. */
+  async close(): Promise<void> {
+    await Promise.all([this.probe.stop(), this.prefetcher.close()]);
+  }
+
+  handle(events: StreamEvent[]): void {
     const generation = this.volumes.generation();
     if (generation !== this.mountGeneration) this.engine.mountsChanged();
     this.mountGeneration = generation;

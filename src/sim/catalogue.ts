@@ -1,8 +1,8 @@
-import { withRoomFor } from '../model/sections.js';
-import { UNKNOWN } from '../streams/events.js';
-import { BadInput } from '../text/failure.js';
-import type { BytePath } from '../text/path.js';
-import { formatCount } from '../text/units.js';
+import { withRoomFor } from '../engine/model/sections.js';
+import { UNKNOWN } from '../base/events.js';
+import { BadInput } from '../base/failure.js';
+import type { BytePath } from '../base/path.js';
+import { formatCount } from '../base/units.js';
 
 /** For a file whose size the trace never gives. */
 export const ASSUMED_BYTES = 16 * 1024;

@@ -1,4 +1,4 @@
-import { formatCount, formatDuration, formatSize } from '../text/units.js';
+import { formatCount, formatDuration, formatSize } from '../base/units.js';
 import type { Result, Simulation } from './results.js';
 
 /** How the terminal and the report both show a simulation. */

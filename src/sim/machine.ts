@@ -1,4 +1,4 @@
-import { withRoomFor } from '../model/sections.js';
+import { withRoomFor } from '../engine/model/sections.js';
 import type { Cache } from './caches/cache.js';
 import { Disk, type DiskSpec } from './disk.js';
 

@@ -1,6 +1,6 @@
 import type { DiskSpec } from './disk.js';
 import type { Machine } from './machine.js';
-import type { Run } from './run.js';
+import type { Run } from './predictor-run.js';
 import type { Policy } from './settings.js';
 
 /** One predictor with one cache. A figure that the trace cannot give is null. */

@@ -1,4 +1,4 @@
-import type { BytePath } from '../text/path.js';
+import type { BytePath } from '../base/path.js';
 import type { CacheSize } from './caches/cache.js';
 import type { DiskSpec } from './disk.js';
 

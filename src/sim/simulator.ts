@@ -1,8 +1,8 @@
-import { canonicalSpec } from '../model/registry.js';
-import type { ExecEvent, OpenEvent, StreamEvent } from '../streams/events.js';
-import { BadInput } from '../text/failure.js';
-import { isUnder, pathToText } from '../text/path.js';
-import { formatCount, formatSize } from '../text/units.js';
+import { canonicalSpec } from '../engine/model/registry.js';
+import type { ExecEvent, OpenEvent, StreamEvent } from '../base/events.js';
+import { BadInput } from '../base/failure.js';
+import { isUnder, pathToText } from '../base/path.js';
+import { formatCount, formatSize } from '../base/units.js';
 import { isReference, type Trace, type TraceSummary } from '../trace/trace.js';
 import { AggregatingCache } from './caches/aggregating.js';
 import { parseCacheSize } from './caches/cache.js';
@@ -14,7 +14,7 @@ import { INSTANT_DISK } from './disk.js';
 import { Machine } from './machine.js';
 import { recommend } from './recommend.js';
 import { resultOf, type Simulation, type Trial } from './results.js';
-import { Run } from './run.js';
+import { Run } from './predictor-run.js';
 import type { Settings } from './settings.js';
 
 const CACHES = { lru: LruCache, lfu: LfuCache, aggregating: AggregatingCache, clairvoyant: ClairvoyantCache };

@@ -1,4 +1,4 @@
-import type { PrefetchRequest, PrefetchResult, PrefetchSink } from '../plan/requests.js';
+import type { PrefetchRequest, PrefetchResult, PrefetchSink } from '../engine/plan/requests.js';
 import { AggregatingCache } from './caches/aggregating.js';
 import { ASSUMED_BYTES, type Catalogue } from './catalogue.js';
 import type { Machine } from './machine.js';

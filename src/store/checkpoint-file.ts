@@ -1,9 +1,9 @@
 import { crc32 } from 'node:zlib';
-import { Model, type ModelLimits } from '../model/model.js';
-import { codeOf } from '../text/failure.js';
+import { Model, type ModelLimits } from '../engine/model/model.js';
+import { codeOf } from '../base/failure.js';
 import { MergedModels } from './drop-ins.js';
-import { causeOf, readRegularFile } from './files.js';
-import { decode, decodeSpec, NewerFormat, SPEC_PREFIX_BYTES } from './format.js';
+import { causeOf, readRegularFile } from './file-io.js';
+import { decode, decodeSpec, NewerFormat, SPEC_PREFIX_BYTES } from './container.js';
 import { MAX_CHECKPOINT_BYTES } from './read-model.js';
 
 /** Failures that say nothing about the file, which must then be neither set aside nor replaced. */

@@ -1,8 +1,8 @@
-import type { Model } from '../model/model.js';
-import { NO_FILE } from '../model/predictor.js';
-import { partition, type PartitionNode } from '../model/queries.js';
-import { BadInput } from '../text/failure.js';
-import { type BytePath, printablePath } from '../text/path.js';
+import type { Model } from '../engine/model/model.js';
+import { NO_FILE } from '../engine/model/predictor.js';
+import { partition, type PartitionNode } from '../engine/model/queries.js';
+import { BadInput } from '../base/failure.js';
+import { type BytePath, printablePath } from '../base/path.js';
 
 /** In a label Graphviz expands backslash sequences such as \N, and entities such as &lt;. */
 function quoted(text: string): string {

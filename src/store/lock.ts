@@ -1,7 +1,7 @@
 import { closeSync, constants, mkdirSync, openSync } from 'node:fs';
-import { tryLock } from '../system/lock.js';
-import { Failure } from '../text/failure.js';
-import { printable } from '../text/path.js';
+import { tryLock } from '../linux/system/flock.js';
+import { Failure } from '../base/failure.js';
+import { printable } from '../base/path.js';
 
 export class StateInUse extends Failure {
   constructor(directory: string) {

@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
-import type { ImportResult, PathMap } from '../control/api.js';
-import { Model } from '../model/model.js';
-import { canonicalSpec, DEFAULT_PREDICTOR } from '../model/registry.js';
-import { BadInput, Failure } from '../text/failure.js';
-import { type BytePath, printable } from '../text/path.js';
+import type { PathMap, ImportResult } from '../base/model-import.js';
+import { Model } from '../engine/model/model.js';
+import { canonicalSpec, DEFAULT_PREDICTOR } from '../engine/model/registry.js';
+import { BadInput, Failure } from '../base/failure.js';
+import { type BytePath, printable } from '../base/path.js';
 import type { Reporter } from './drop-ins.js';
-import { decode } from './format.js';
+import { decode } from './container.js';
 import { graphOf } from './graph.js';
 import { StateInUse } from './lock.js';
 import { exportModel, forgetUnder, importModel } from './operations.js';
@@ -13,7 +13,7 @@ import { NO_LIMITS, readLatestModel } from './read-model.js';
 import { StateDirectory } from './state-directory.js';
 
 /** Whoever holds a model: the daemon, through its client, or a state directory. */
-export interface ModelKeeper {
+export interface ModelHolder {
   exportModel(under?: BytePath): Promise<Uint8Array>;
   importModel(bytes: Uint8Array, maps: PathMap[]): Promise<ImportResult>;
   forget(path: BytePath): Promise<{ forgotten: number }>;
@@ -21,7 +21,7 @@ export interface ModelKeeper {
 }
 
 /** A state directory without its daemon. The daemon applies its own limits and exclusions when it starts. */
-export class OfflineModel implements ModelKeeper {
+export class OfflineModel implements ModelHolder {
   private readonly spec: string | undefined;
 
   constructor(
@@ -43,7 +43,7 @@ export class OfflineModel implements ModelKeeper {
 
   async importModel(bytes: Uint8Array, maps: PathMap[]): Promise<ImportResult> {
     const spec = (await this.chosenSpec()) ?? decode(bytes).spec;
-    // A rehearsal, so that a bad model does not even create the directory.
+    // A trial first, so that a bad model does not even create the directory.
     importModel(new Model(spec, NO_LIMITS), bytes, maps);
     return this.change(spec, async (state, model) => {
       const result = importModel(model, bytes, maps);

@@ -1,11 +1,11 @@
 // What `prefetchd model` does to a model, in the daemon or on a state directory.
-import type { ImportResult, PathMap } from '../control/api.js';
-import { MAX_BODY_BYTES } from '../control/wire.js';
-import { Model } from '../model/model.js';
-import { BadInput } from '../text/failure.js';
-import { type BytePath, isUnder, movePath, printablePath } from '../text/path.js';
-import { causeOf, tooLarge } from './files.js';
-import { encode } from './format.js';
+import type { PathMap, ImportResult } from '../base/model-import.js';
+import { MAX_BODY_BYTES } from '../base/model-import.js';
+import { Model } from '../engine/model/model.js';
+import { BadInput } from '../base/failure.js';
+import { type BytePath, isUnder, movePath, printablePath } from '../base/path.js';
+import { causeOf, tooLarge } from './file-io.js';
+import { encode } from './container.js';
 import { isModelPath, parseModel } from './read-model.js';
 
 /** Three times what a file costs in a typical checkpoint. */
@@ -17,7 +17,7 @@ export function importLimitBytes(model: Model): number {
 }
 
 export function exportModel(model: Model, under?: BytePath): Uint8Array {
-  if (under === undefined) return encode({ spec: model.spec, sections: model.save() });
+  if (under === undefined) return encode({ spec: model.spec, sections: model.snapshot() });
   const part = new Model(model.spec, { maxFiles: model.maxFiles });
   if (part.absorb(model, (path) => (isUnder(path, under) ? path : undefined)) === 0)
     throw new BadInput(`The model knows no file under ${printablePath(under)}, so nothing was exported.`);

@@ -1,11 +1,11 @@
 import { readdir, rm, stat, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
-import { Model } from '../model/model.js';
-import { codeOf } from '../text/failure.js';
-import { printable } from '../text/path.js';
+import { Model } from '../engine/model/model.js';
+import { codeOf } from '../base/failure.js';
+import { printable } from '../base/path.js';
 import type { Reporter } from './drop-ins.js';
-import { causeOf, readRegularFile, syncDirectory, writeAtomically } from './files.js';
-import { decode, encodePieces } from './format.js';
+import { causeOf, readRegularFile, syncDirectory, writeAtomically } from './file-io.js';
+import { decode, encodePieces } from './container.js';
 import { CHECKPOINT_NAME, MAX_CHECKPOINT_BYTES, NO_LIMITS } from './read-model.js';
 
 export const DAMAGED_NAME = /\.model(\.previous)?\.damaged-\d+$/;
@@ -18,7 +18,7 @@ async function scrub(path: string, forget: Forget): Promise<void> {
   const model = Model.load(spec, sections, NO_LIMITS);
   if (forget(model) === 0) return;
   const { atime, mtime } = await stat(path);
-  await writeAtomically(path, encodePieces({ spec, sections: new Map([...sections, ...model.save()]) }));
+  await writeAtomically(path, encodePieces({ spec, sections: new Map([...sections, ...model.snapshot()]) }));
   // The time of a checkpoint says which predictor ran last.
   await utimes(path, atime, mtime);
 }

@@ -1,13 +1,12 @@
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { MAX_FILE_IDS } from '../model/route.js';
-import { Model, type ModelLimits } from '../model/model.js';
-import { BadInput, codeOf, Failure } from '../text/failure.js';
-import { printable, printablePath } from '../text/path.js';
-import { causeOf, readRegularFile } from './files.js';
-import { decode } from './format.js';
+import { MAX_FILE_IDS } from '../engine/model/routes/route.js';
+import { Model, type ModelLimits } from '../engine/model/model.js';
+import { BadInput, codeOf, Failure } from '../base/failure.js';
+import { printable, printablePath } from '../base/path.js';
+import { causeOf, readRegularFile } from './file-io.js';
+import { decode } from './container.js';
 
-export const DEFAULT_STATE_DIRECTORY = '/var/lib/prefetchd';
 /** For a model that a person names: loaded whole, whatever limit its daemon had. */
 export const NO_LIMITS: ModelLimits = { maxFiles: MAX_FILE_IDS };
 export const MAX_CHECKPOINT_BYTES = 2 ** 31 - 1;

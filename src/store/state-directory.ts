@@ -1,20 +1,17 @@
 import { accessSync, closeSync, constants, statfsSync } from 'node:fs';
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { Status } from '../control/api.js';
-import { Model, type ModelLimits } from '../model/model.js';
-import { canonicalSpec } from '../model/registry.js';
-import { Failure } from '../text/failure.js';
-import { printable } from '../text/path.js';
+import { Model, type ModelLimits } from '../engine/model/model.js';
+import { canonicalSpec } from '../engine/model/registry.js';
+import { Failure } from '../base/failure.js';
+import { printable } from '../base/path.js';
 import { claimsToBe, examine, fileName, type Finding, type Loaded, previousOf } from './checkpoint-file.js';
 import { DROP_IN_DIRECTORY, MergedModels, type Reporter, SYSTEM_DROP_INS } from './drop-ins.js';
-import { causeOf, renameIfPresent, TEMPORARY, writeAtomically } from './files.js';
-import { encodePieces } from './format.js';
+import { causeOf, renameIfPresent, TEMPORARY, writeAtomically } from './file-io.js';
+import { encodePieces } from './container.js';
 import { lockDirectory, StateInUse } from './lock.js';
 import { DAMAGED_NAME, type Forget, purgeOthers } from './purge.js';
 import { CHECKPOINT_NAME } from './read-model.js';
-
-export { DEFAULT_STATE_DIRECTORY } from './read-model.js';
 
 const MAX_DAMAGED = 3;
 const MAX_SLOTS = 16;
@@ -22,7 +19,11 @@ const MAX_SLOTS = 16;
 /** One process's exclusive hold on a state directory. docs/formats.md lists the files in it. */
 export class StateDirectory {
   /** The checkpoint last loaded or written; `error` is why the latest attempt to write failed. */
-  readonly checkpoint: Status['checkpoint'] = { time: null, bytes: null, error: null };
+  readonly checkpoint: { time: number | null; bytes: number | null; error: string | null } = {
+    time: null,
+    bytes: null,
+    error: null,
+  };
   private lock: number | undefined;
   /** Chosen under the lock. */
   private file: string | undefined;

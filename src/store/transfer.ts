@@ -1,11 +1,11 @@
 // The client's end of an export or import. The daemon sees only bytes, never a path that a client names.
 import { createReadStream, fstatSync, type Stats } from 'node:fs';
 import { realpath, stat, writeFile } from 'node:fs/promises';
-import { MAX_BODY_BYTES } from '../control/wire.js';
-import { BadInput, Failure } from '../text/failure.js';
-import { printable } from '../text/path.js';
-import { causeOf, tooLarge, writeAtomically } from './files.js';
-import { decode } from './format.js';
+import { MAX_BODY_BYTES } from '../base/model-import.js';
+import { BadInput, Failure } from '../base/failure.js';
+import { printable } from '../base/path.js';
+import { causeOf, tooLarge, writeAtomically } from './file-io.js';
+import { decode } from './container.js';
 
 function isStdout({ dev, ino }: Stats): boolean {
   const stdout = fstatSync(1);

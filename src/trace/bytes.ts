@@ -1,5 +1,5 @@
 import { createGunzip } from 'node:zlib';
-import { BadInput, codeOf, messageOf } from '../text/failure.js';
+import { BadInput, codeOf, messageOf } from '../base/failure.js';
 
 export type Chunks = AsyncIterable<Buffer>;
 

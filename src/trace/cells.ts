@@ -1,7 +1,7 @@
-import { UNKNOWN } from '../streams/events.js';
-import { BadInput } from '../text/failure.js';
-import { parseSize } from '../text/units.js';
-import { DayClock } from './clock.js';
+import { UNKNOWN } from '../base/events.js';
+import { BadInput } from '../base/failure.js';
+import { parseSize } from '../base/units.js';
+import { DayClock } from './time-of-day.js';
 import { excerpt } from './summary.js';
 import type { TableHeader } from './table-header.js';
 

@@ -1,4 +1,4 @@
-import { BadInput } from '../text/failure.js';
+import { BadInput } from '../base/failure.js';
 import { fatraceFormat, isFatraceLine } from './fatrace.js';
 import type { Format } from './format.js';
 import { isBlank } from './lines.js';

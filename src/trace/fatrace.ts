@@ -1,4 +1,4 @@
-import { DayClock } from './clock.js';
+import { DayClock } from './time-of-day.js';
 import { openEvent, type Emit, type Format, type LineParser } from './format.js';
 
 interface Access {

@@ -1,5 +1,5 @@
-import { UNKNOWN, type ExecEvent, type OpenEvent, type StreamEvent } from '../streams/events.js';
-import type { BytePath } from '../text/path.js';
+import { UNKNOWN, type ExecEvent, type OpenEvent, type StreamEvent } from '../base/events.js';
+import type { BytePath } from '../base/path.js';
 
 export type FormatName = 'record' | 'strace' | 'opensnoop' | 'fatrace' | 'table' | 'paths';
 

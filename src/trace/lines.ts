@@ -1,5 +1,5 @@
-import { BadInput } from '../text/failure.js';
-import { formatSize } from '../text/units.js';
+import { BadInput } from '../base/failure.js';
+import { formatSize } from '../base/units.js';
 
 /** Room for `strace -v -s` to print a long argument list; a path takes at most 16 KiB, all escaped. */
 export const MAX_LINE_BYTES = 1024 * 1024;

@@ -1,4 +1,4 @@
-import type { BytePath } from '../text/path.js';
+import type { BytePath } from '../base/path.js';
 import { detached } from './lines.js';
 
 const MAX_BYTES = 32 * 1024 * 1024;

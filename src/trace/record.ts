@@ -1,6 +1,6 @@
-import { UNKNOWN, type StreamEvent } from '../streams/events.js';
-import { BadInput } from '../text/failure.js';
-import { printablePath } from '../text/path.js';
+import { UNKNOWN, type StreamEvent } from '../base/events.js';
+import { BadInput } from '../base/failure.js';
+import { printablePath } from '../base/path.js';
 import { unescapeBytes } from './escapes.js';
 import type { Format } from './format.js';
 import { trim } from './lines.js';

@@ -1,6 +1,6 @@
 import { createReadStream } from 'node:fs';
-import { BadInput, codeOf, Failure, messageOf } from '../text/failure.js';
-import { printable } from '../text/path.js';
+import { BadInput, codeOf, Failure, messageOf } from '../base/failure.js';
+import { printable } from '../base/path.js';
 import { decode, type Chunks } from './bytes.js';
 import { LineSplitter } from './lines.js';
 import type { TraceSummary } from './summary.js';

@@ -1,5 +1,5 @@
-import { printablePath } from '../text/path.js';
-import { formatCount } from '../text/units.js';
+import { printablePath } from '../base/path.js';
+import { formatCount } from '../base/units.js';
 import type { FormatName } from './format.js';
 
 /** What is known of a trace so far. It is complete once the last batch has been read. */

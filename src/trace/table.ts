@@ -1,5 +1,5 @@
-import { UNKNOWN } from '../streams/events.js';
-import { BadInput } from '../text/failure.js';
+import { UNKNOWN } from '../base/events.js';
+import { BadInput } from '../base/failure.js';
 import { isAbsent, parseBytes, parseCount, TimeColumn } from './cells.js';
 import { openEvent, SOLE_PID, type Emit, type Format, type LineParser } from './format.js';
 import { isBlank } from './lines.js';

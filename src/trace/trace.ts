@@ -1,7 +1,7 @@
 import { stat } from 'node:fs/promises';
-import { UNKNOWN, type StreamEvent } from '../streams/events.js';
-import { BadInput } from '../text/failure.js';
-import { printable } from '../text/path.js';
+import { UNKNOWN, type StreamEvent } from '../base/events.js';
+import { BadInput } from '../base/failure.js';
+import { printable } from '../base/path.js';
 import type { Chunks } from './bytes.js';
 import { detectFormat } from './detect.js';
 import { isReference, type Emit, type Format, type FormatName } from './format.js';

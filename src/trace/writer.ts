@@ -1,9 +1,9 @@
 import { open } from 'node:fs/promises';
 import type { Writable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
-import type { StreamEvent } from '../streams/events.js';
-import { Failure, messageOf } from '../text/failure.js';
-import { printable } from '../text/path.js';
+import type { StreamEvent } from '../base/events.js';
+import { Failure, messageOf } from '../base/failure.js';
+import { printable } from '../base/path.js';
 import { RECORD_HEADER, recordLine } from './record.js';
 
 const BLOCK_CHARACTERS = 256 * 1024;

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';
 import { parse } from 'csv-parse/sync';
 import { expect, test } from 'vitest';
-import { PREDICTOR_NAMES } from '../../src/model/registry.js';
+import { PREDICTOR_NAMES } from '../../src/engine/model/registry.js';
 import { cli, runToEnd, scratchDirectory } from '../support/cli.js';
 import { BIN } from '../support/daemon.js';
 

@@ -13,8 +13,8 @@ import { createServer } from 'node:http';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { listenPrivately } from '../../src/control/listen.js';
-import { BadInput, Failure } from '../../src/text/failure.js';
-import { pathFromText } from '../../src/text/path.js';
+import { BadInput, Failure } from '../../src/base/failure.js';
+import { pathFromText } from '../../src/base/path.js';
 import { PATIENTLY, runToEnd, scratchDirectory } from '../support/cli.js';
 import { ask, rawClient, record, serve } from './harness.js';
 

@@ -1,6 +1,6 @@
 import { realpathSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { PREDICTOR_NAMES } from '../../src/model/registry.js';
+import { PREDICTOR_NAMES } from '../../src/engine/model/registry.js';
 import { daemonForTest } from '../support/daemon.js';
 import { describeKernel } from '../support/kernel.js';
 

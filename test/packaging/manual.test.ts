@@ -1,6 +1,6 @@
 import { spawnSync } from 'node:child_process';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { KEYS } from '../../src/daemon/config-keys.js';
+import { KEYS } from '../../src/config/keys.js';
 import { CHECKOUT } from '../support/checkout.js';
 import { cli, scratchDirectory } from '../support/cli.js';
 import { SHELL_ENV, succeed } from './installed.js';

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { settingsOf } from '../../src/sim/arguments.js';
+import { settingsOf } from '../../src/cli/simulate/arguments.js';
 import { simulate } from '../../src/sim/simulator.js';
 import { readTrace } from '../../src/trace/trace.js';
 

@@ -1,7 +1,7 @@
 import { copyFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { predict } from '../../src/model/queries.js';
-import { fileAt } from '../../src/model/route.js';
+import { predict } from '../../src/engine/model/queries.js';
+import { fileAt } from '../../src/engine/model/routes/route.js';
 import { StateDirectory } from '../../src/store/state-directory.js';
 import { scratchDirectory } from '../support/cli.js';
 import { pathsOf } from '../support/models.js';

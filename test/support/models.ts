@@ -1,7 +1,7 @@
 import { writeFileSync } from 'node:fs';
-import { Model } from '../../src/model/model.js';
-import { NO_FILE } from '../../src/model/predictor.js';
-import { predict } from '../../src/model/queries.js';
+import { Model } from '../../src/engine/model/model.js';
+import { NO_FILE } from '../../src/engine/model/predictor.js';
+import { predict } from '../../src/engine/model/queries.js';
 import { exportModel } from '../../src/store/operations.js';
 import { scratchDirectory } from './cli.js';
 

@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { onTestFinished } from 'vitest';
-import { MountTable } from '../../src/mounts/mount-table.js';
-import { Prefetcher } from '../../src/prefetch/prefetcher.js';
+import { MountTable } from '../../src/linux/mounts/mount-table.js';
+import { Prefetcher } from '../../src/linux/prefetch/prefetcher.js';
 import { CHECKOUT } from './checkout.js';
 
 /** Whatever else runs on the machine, and its battery, must not pause a test. */
@@ -19,6 +19,7 @@ export function requestFor(path, fields = {}) {
     ranges: undefined,
     pid: 0,
     dueMs: 0,
+    filesAhead: 0,
     probability: 1,
     ...fields,
   };
@@ -48,10 +49,10 @@ export function frozenVolumes(path, fields = {}) {
 export function scriptWithPrefetcher(body, limits = {}, dist = join(CHECKOUT, 'dist')) {
   const built = (path) => JSON.stringify(pathToFileURL(join(dist, path)).href);
   const script = `
-    import { MountTable } from ${built('mounts/mount-table.js')};
-    import { Prefetcher } from ${built('prefetch/prefetcher.js')};
-    import { residency } from ${built('prefetch/residency.js')};
+    import { MountTable } from ${built('linux/mounts/mount-table.js')};
+    import { Prefetcher } from ${built('linux/prefetch/prefetcher.js')};
     const prefetcher = new Prefetcher(new MountTable(), { limits: ${JSON.stringify({ ...UNPAUSED, ...limits })} });
+    const residency = (...args) => prefetcher.pageCache.residency(...args);
     const blank = ${JSON.stringify(requestFor(''))};
     const fetch = (path, fields) => new Promise((done) => prefetcher.submit({ ...blank, path, ...fields }, done));
     const print = (value) => console.log(JSON.stringify(value));

@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
-import { BadInput } from '../../src/text/failure.js';
+import { BadInput } from '../../src/base/failure.js';
 import { traceWarnings } from '../../src/trace/trace.js';
 import { fixture, read, readFile, scratch } from './support.js';
 

@@ -3,8 +3,8 @@ import { mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { commandHash } from '../../src/probe/command-hash.js';
-import { pathFromText } from '../../src/text/path.js';
+import { commandHash } from '../../src/linux/probe/command-hash.js';
+import { pathFromText } from '../../src/base/path.js';
 import { fixture, read, readFile, scratch, story } from './support.js';
 
 const ODD_NAME = 'odd "<é>\\\n) = -1.dat';

@@ -1,7 +1,7 @@
-import { withRoomFor } from '../../model/sections.js';
-import { BadInput } from '../../text/failure.js';
-import { printable } from '../../text/path.js';
-import { parseSize } from '../../text/units.js';
+import { withRoomFor } from '../../engine/model/sections.js';
+import { BadInput } from '../../base/failure.js';
+import { printable } from '../../base/path.js';
+import { parseSize } from '../../base/units.js';
 
 export interface CacheSize {
   /** As the user wrote it. */

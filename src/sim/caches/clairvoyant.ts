@@ -1,4 +1,4 @@
-import { withRoomFor } from '../../model/sections.js';
+import { withRoomFor } from '../../engine/model/sections.js';
 import { RankedCache } from './ranked.js';
 
 /** Belady's rule: evicts the file that is needed last. */

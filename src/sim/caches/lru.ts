@@ -1,4 +1,4 @@
-import { withRoomFor } from '../../model/sections.js';
+import { withRoomFor } from '../../engine/model/sections.js';
 import { Cache } from './cache.js';
 
 /** Stands between the head and the tail of the ring. */

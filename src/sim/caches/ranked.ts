@@ -1,4 +1,4 @@
-import { withRoomFor } from '../../model/sections.js';
+import { withRoomFor } from '../../engine/model/sections.js';
 import { Cache } from './cache.js';
 
 /** Evicts the file of the lowest rank and, among equals, the least recently used. */

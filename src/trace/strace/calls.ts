@@ -1,4 +1,4 @@
-import type { BytePath } from '../../text/path.js';
+import type { BytePath } from '../../base/path.js';
 import { unescapeBytes } from '../escapes.js';
 import { detached } from '../lines.js';
 

@@ -1,7 +1,7 @@
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import { BadInput } from '../../text/failure.js';
+import { BadInput } from '../../base/failure.js';
 import type { Emit } from '../format.js';
 import { cannotRead } from '../source.js';
 import type { TraceSummary } from '../summary.js';

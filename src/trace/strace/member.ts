@@ -1,9 +1,9 @@
 import { closeSync, openSync, readSync } from 'node:fs';
-import { printable } from '../../text/path.js';
+import { printable } from '../../base/path.js';
 import { isBlank } from '../lines.js';
 import { readLines, type LineBatch } from '../source.js';
 import { countNotUnderstood, type TraceSummary } from '../summary.js';
-import { StraceLog, type Step } from './log.js';
+import { StraceLog, type Step } from './strace-log.js';
 
 /** The file that `strace -ff` wrote for one thread. */
 export interface Member {

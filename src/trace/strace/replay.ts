@@ -1,9 +1,9 @@
 import { posix } from 'node:path';
-import { commandHash, placeHash } from '../../probe/command-hash.js';
-import type { BytePath } from '../../text/path.js';
+import { commandHash, placeHash } from '../../linux/probe/command-hash.js';
+import type { BytePath } from '../../base/path.js';
 import { execEvent, openEvent, type Emit, type Format } from '../format.js';
 import { AT_FDCWD, type Descriptor } from './calls.js';
-import { StraceLog, type Step } from './log.js';
+import { StraceLog, type Step } from './strace-log.js';
 import { Threads, type Thread } from './threads.js';
 
 /** Stands for a directory whose descriptor the log does not explain. */

@@ -1,4 +1,4 @@
-import type { BytePath } from '../../text/path.js';
+import type { BytePath } from '../../base/path.js';
 import { SOLE_PID, type Emit } from '../format.js';
 import type { Action } from './calls.js';
 

@@ -1,0 +1,80 @@
+import { Client } from '../../control/client.js';
+import { type Config, loadConfig, type RunFlags } from '../../config/config.js';
+import { REQUIREMENTS } from '../../linux/probe/platform.js';
+import { scopeSettings } from '../../linux/probe/script.js';
+import { Failure, NoDaemon } from '../../base/failure.js';
+import { printable } from '../../base/path.js';
+import { checkReader } from '../../linux/prefetch/reader/reader.js';
+import { LiveChecks } from './live-checks.js';
+
+export type DoctorFlags = Pick<RunFlags, 'config' | 'uid' | 'cgroup' | 'socket'>;
+
+export interface Check {
+  name: string;
+  /** A note is worth knowing but is no fault. */
+  status: 'ok' | 'failed' | 'skipped' | 'note';
+  /** What was found; for a failure, also its fix. */
+  detail: string;
+}
+
+async function attempt(name: string, check: () => string | Promise<string>): Promise<Check> {
+  try {
+    return { name, status: 'ok', detail: await check() };
+  } catch (error) {
+    if (!(error instanceof Failure)) throw error;
+    return { name, status: error instanceof NoDaemon ? 'note' : 'failed', detail: error.message };
+  }
+}
+
+function skipped(name: string, blocker: Check): Check {
+  return { name, status: 'skipped', detail: `needs ${blocker.name}` };
+}
+
+function describeScope({ uids, cgroup }: Config): string {
+  const parts = [uids.length > 0 && `uid ${uids.join(', ')}`, cgroup && `cgroup ${printable(cgroup)}`];
+  return parts.filter(Boolean).join(' in ') || 'the whole machine';
+}
+
+async function askDaemon(socket: string): Promise<string> {
+  const { state, reason, pid } = await new Client(socket).status();
+  if (state === 'degraded')
+    throw new Failure(`It is degraded: ${printable(reason ?? '')}. See "journalctl -u prefetchd".`);
+  return `${printable(state)}${reason ? ` (${printable(reason)})` : ''}, pid ${pid}`;
+}
+
+async function* liveChecks(config: Config, blocker: Check | undefined): AsyncGenerator<Check> {
+  const live = new LiveChecks(config);
+  try {
+    const probe = blocker ? skipped('probe', blocker) : await attempt('probe', () => live.checkProbe());
+    yield probe;
+    const reader = await attempt('prefetch', () => (checkReader(), ''));
+    if (reader.status !== 'ok') yield reader;
+    else if (probe.status !== 'ok') yield skipped('prefetch', blocker ?? probe);
+    else yield await attempt('prefetch', () => live.checkPrefetch());
+  } finally {
+    await live.close();
+  }
+}
+
+/** Each result as soon as it is known. A check whose precondition failed is skipped, not failed too. */
+export async function* runChecks(flags: DoctorFlags): AsyncGenerator<Check> {
+  let blocker: Check | undefined;
+  for (const { name, check } of REQUIREMENTS) {
+    const result =
+      name === 'tracefs' && blocker?.name === 'root' ? skipped(name, blocker) : await attempt(name, check);
+    if (result.status === 'failed') blocker ??= result;
+    yield result;
+  }
+
+  let config: Config | undefined;
+  const configuration = await attempt('configuration', async () => {
+    config = await loadConfig(flags);
+    scopeSettings(config);
+    return `valid; watches ${describeScope(config)}`;
+  });
+  yield configuration;
+  yield* liveChecks(config ?? (await loadConfig({ config: '/dev/null' })), blocker);
+  const socket = config?.socket ?? flags.socket;
+  if (blocker?.name === 'root') yield skipped('daemon', blocker);
+  else yield socket ? await attempt('daemon', () => askDaemon(socket)) : skipped('daemon', configuration);
+}

@@ -1,0 +1,123 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Model } from '../../engine/model/model.js';
+import type { FileId } from '../../engine/model/predictor.js';
+import { MountTable } from '../../linux/mounts/mount-table.js';
+import { type Config, loadConfig } from '../../config/config.js';
+import { forgetExcluded, prefetcherFor } from '../../daemon/reading.js';
+import { requestFor } from '../../engine/plan/requests.js';
+import { checkReader, HELPER_FAILED } from '../../linux/prefetch/reader/reader.js';
+import { DEFAULT_STATE_DIR } from '../../base/places.js';
+import { readLatestModel, readModel } from '../../store/read-model.js';
+import { tuneRuntime } from '../../linux/system/runtime.js';
+import { BadInput } from '../../base/failure.js';
+import { pathFromText, printable } from '../../base/path.js';
+import type { WarmOptions } from './plain-arguments.js';
+import { rawStrings } from '../process/child.js';
+import { expectedFiles, likeliestFiles } from './expected.js';
+import { launchesOf } from '../process/launch.js';
+
+/** Requests made between two turns of the event loop, so that the first reads start at once. */
+const BATCH = 64;
+const MAX_QUEUED = 8192;
+
+type Warn = (text: string) => void;
+
+export interface WarmResult {
+  expected: number;
+  /** Read from storage. */
+  files: number;
+  bytes: number;
+  resident: number;
+  missing: number;
+  skipped: Record<string, number>;
+}
+
+/** The model of an image that has never run the daemon. */
+async function readDropIns(stateDirectory: string, warn: Warn): Promise<Model | undefined> {
+  const { DROP_IN_DIRECTORY, listDropIns, SYSTEM_DROP_INS } = await import('../../store/drop-ins.js');
+  const directories = [SYSTEM_DROP_INS, `${stateDirectory}/${DROP_IN_DIRECTORY}`];
+  let merged: Model | undefined;
+  for (const path of await listDropIns(directories, { info() {}, warn() {} })) {
+    try {
+      const model = await readModel(path);
+      merged?.absorb(model);
+      merged ??= model;
+    } catch (error) {
+      warn((error as BadInput).message);
+    }
+  }
+  return merged;
+}
+
+async function loadModel({ model, stateDir = DEFAULT_STATE_DIR }: WarmOptions, warn: Warn): Promise<Model> {
+  if (model !== undefined) return readModel(model);
+  let problem = `There is no model in ${printable(stateDir)}.`;
+  const latest = await readLatestModel(stateDir, warn).catch(
+    (error: Error) => void (problem = error.message),
+  );
+  const found = latest ?? (await readDropIns(stateDir, warn));
+  if (!found) throw new BadInput(`${problem} Name an exported one with --model.`);
+  return found;
+}
+
+/** The model, without what the configuration excludes. */
+async function prepare(options: WarmOptions, warn: Warn): Promise<{ model: Model; config: Config }> {
+  const [model, config] = await Promise.all([
+    loadModel(options, warn),
+    loadConfig({ config: options.config }),
+  ]);
+  forgetExcluded(model, config.filter);
+  return { model, config };
+}
+
+async function readAhead(
+  model: Model,
+  config: Config,
+  files: FileId[],
+  volumes: MountTable,
+): Promise<WarmResult> {
+  const prefetcher = prefetcherFor('list', volumes, { limits: config.limits, dryRun: false });
+  const sum: WarmResult = {
+    expected: files.length,
+    files: 0,
+    bytes: 0,
+    resident: 0,
+    missing: 0,
+    skipped: {},
+  };
+  const requester = { pid: 0, lastMs: performance.now() };
+  for (const [index, file] of files.entries()) {
+    prefetcher.submit(requestFor(model.files, file, requester, index, 1), (result) => {
+      if (result.kind === 'skipped') sum.skipped[result.reason] = (sum.skipped[result.reason] ?? 0) + 1;
+      else sum[result.kind === 'read' ? 'files' : result.kind]++;
+      if (result.kind === 'read') sum.bytes += result.bytes;
+    });
+    if ((index + 1) % MAX_QUEUED === 0) await prefetcher.idle();
+    else if ((index + 1) % BATCH === 0) await nextTurn();
+  }
+  await prefetcher.idle();
+  await prefetcher.close();
+  return sum;
+}
+
+export async function warmCommand(options: WarmOptions, env: NodeJS.ProcessEnv, warn: Warn): Promise<void> {
+  tuneRuntime();
+  const loading = prepare(options, warn);
+  // Whichever of the two fails first is reported.
+  loading.catch(() => {});
+  const volumes = new MountTable(undefined, false);
+  const argv = rawStrings('cmdline').slice(-options.command.length);
+  const launches = launchesOf(argv, env.PATH === undefined ? undefined : pathFromText(env.PATH));
+  const { model, config } = await loading;
+  const files = expectedFiles(model, launches, (path) => volumes.namesOf(path));
+  if (files.length === 0)
+    throw new BadInput(`The model knows nothing of "${printable(options.command[0])}".`);
+  const { skipped } = await readAhead(model, config, files, volumes);
+  if (skipped[HELPER_FAILED]) checkReader();
+}
+
+export async function warmEverything(options: WarmOptions, warn: Warn): Promise<WarmResult> {
+  const { model, config } = await prepare(options, warn);
+  checkReader();
+  return readAhead(model, config, likeliestFiles(model), new MountTable());
+}

@@ -1,0 +1,79 @@
+import type { Model } from '../engine/model/model.js';
+import type { Forget } from '../store/purge.js';
+import type { StateDirectory } from '../store/state-directory.js';
+import { returnFreeBlocks } from '../linux/system/allocator.js';
+import { messageOf } from '../base/failure.js';
+import type { BytePath } from '../base/path.js';
+import { formatCounted } from '../base/units.js';
+import type { Filter } from '../config/config.js';
+import type { Logger } from './logger.js';
+import { forgetExcluded } from './reading.js';
+
+const MAX_OWED_PURGES = 256;
+
+/** Keeps the copy on disk in step with the model, including what has to be forgotten. */
+export class Checkpointer {
+  private savedRevision: number;
+  private lastAttemptMs = performance.now();
+  /** What is forgotten in memory but may still be on disk. Each save tries again. */
+  private owed: Forget[] = [];
+
+  constructor(
+    readonly state: StateDirectory,
+    private readonly model: Model,
+    private readonly logger: Logger,
+  ) {
+    this.savedRevision = model.revision;
+  }
+
+  /** Gives the checkpoint's size, or throws a Failure. */
+  async save(): Promise<number> {
+    const { model, state } = this;
+    const { revision } = model;
+    const owed = [...this.owed];
+    this.lastAttemptMs = performance.now();
+    const bytes = await (owed.length === 0
+      ? state.save(model)
+      : state.purge(model, (other) => owed.reduce((files, forget) => files + forget(other), 0)));
+    this.savedRevision = revision;
+    this.owed = this.owed.filter((forget) => !owed.includes(forget));
+    returnFreeBlocks();
+    return bytes;
+  }
+
+  /** False if there was something to save and that failed. An unchanged model causes no write. */
+  async saveIfChanged(): Promise<boolean> {
+    try {
+      if (this.model.revision !== this.savedRevision || this.owed.length > 0) await this.save();
+      return true;
+    } catch (error) {
+      this.logger.error(messageOf(error));
+      return false;
+    }
+  }
+
+  saveIfDue(intervalMs: number): void {
+    if (performance.now() - this.lastAttemptMs >= intervalMs) void this.saveIfChanged();
+  }
+
+  /** Older copies are scrubbed even if the live model has already let the files go. */
+  async forget(gone: (path: BytePath) => boolean): Promise<number> {
+    const files = this.model.forget(gone);
+    this.owe((other) => other.forget(gone));
+    await this.save();
+    return files;
+  }
+
+  async applyExclusions(filter: Filter): Promise<void> {
+    const forget = (model: Model) => forgetExcluded(model, filter);
+    const files = forget(this.model);
+    if (files === 0) return;
+    this.logger.info(`Forgot ${formatCounted(files, 'file')} that the configuration excludes.`);
+    this.owe(forget);
+    await this.saveIfChanged();
+  }
+
+  private owe(forget: Forget): void {
+    if (this.owed.push(forget) > MAX_OWED_PURGES) this.owed.shift();
+  }
+}

@@ -1,0 +1,21 @@
+import type { BytePath } from '../base/path.js';
+import type { Config } from '../config/config.js';
+import type { State } from '../control/api.js';
+import type { Model } from '../engine/model/model.js';
+import type { MountTable } from '../linux/mounts/mount-table.js';
+import type { Checkpointer } from './checkpointer.js';
+import type { Pipeline } from './pipeline.js';
+
+/** What the answers to the socket need of the daemon. */
+export interface DaemonParts {
+  readonly config: Config;
+  readonly model: Model;
+  readonly volumes: MountTable;
+  readonly pipeline: Pipeline;
+  readonly checkpointer: Checkpointer;
+  readonly condition: { state: State; reason: string | null };
+  setPaused(paused: boolean): void;
+  applyExclusions(): Promise<void>;
+  /** Gives the number of files that the model lost. */
+  forget(gone: (path: BytePath) => boolean): Promise<number>;
+}

@@ -1,0 +1,18 @@
+import { PAGE_BYTES } from '../../base/events.js';
+import type { PrefetchRequest } from './requests.js';
+
+/** The kernel's default readahead window. A file this small is one request, and a part is little cheaper. */
+export const SMALL_FILE_BYTES = 128 * 1024;
+/** How much to read of a file whose useful pages are unknown: 64 ms of a 250 MB/s volume. */
+export const GUESS_BYTES = 16 * 1024 * 1024;
+
+/** The pages worth reading of a file that now has `sizeBytes`, as pairs of first page and count. */
+export function pagesToRead(
+  learned: Pick<PrefetchRequest, 'ranges' | 'sizeBytes'>,
+  sizeBytes: number,
+): readonly number[] {
+  if (sizeBytes <= 0) return [];
+  if (sizeBytes > SMALL_FILE_BYTES && learned.ranges && learned.sizeBytes === sizeBytes)
+    return learned.ranges;
+  return [0, Math.ceil(Math.min(sizeBytes, GUESS_BYTES) / PAGE_BYTES)];
+}

@@ -1,0 +1,71 @@
+import type { FileTable } from '../model/file-table.js';
+import type { FileId } from '../model/predictor.js';
+import type { BytePath } from '../../base/path.js';
+
+export interface PrefetchRequest {
+  readonly file: FileId;
+  readonly path: BytePath;
+  readonly directory: boolean;
+  /** The size last seen, or UNKNOWN. */
+  readonly sizeBytes: number;
+  /**
+   * Learned pages as pairs of first page and count, in the order in which they were needed. They hold
+   * only while the file has `sizeBytes`; see `pagesToRead`.
+   */
+  readonly ranges: readonly number[] | undefined;
+  /** A process that expects the file and whose mounts can reach it; 0 for none. */
+  readonly pid: number;
+  /** Lowest first. An estimate of when the file is needed, on the clock of the events. */
+  readonly dueMs: number;
+  /** How many files its process is expected to open first. */
+  readonly filesAhead: number;
+  readonly probability: number;
+}
+
+/** Only the order matters: it lets the near files of one stream pass the far ones of another. */
+const MS_PER_FILE = 0.25;
+
+export const dueAfter = (nowMs: number, filesAhead: number): number => nowMs + filesAhead * MS_PER_FILE;
+
+export function requestFor(
+  files: FileTable,
+  file: FileId,
+  { pid, lastMs }: { pid: number; lastMs: number },
+  filesAhead: number,
+  probability: number,
+): PrefetchRequest {
+  return {
+    file,
+    path: files.path(file),
+    directory: files.directories[file] === 1,
+    sizeBytes: files.sizes[file],
+    ranges: files.ranges(file),
+    pid,
+    dueMs: dueAfter(lastMs, filesAhead),
+    filesAhead,
+    probability,
+  };
+}
+
+export type PrefetchResult =
+  /** `bytes` were absent and have arrived. A directory, or a lookup that had to wait, may report 0. */
+  | { kind: 'read'; bytes: number; startMs: number; endMs: number; device: string }
+  | { kind: 'resident' }
+  /** The path is gone, or is no longer a regular file or directory reached without a symlink. */
+  | { kind: 'missing' }
+  /** `reason` is a short fixed phrase, counted in `status`. Only a dry run tells what it would read. */
+  | { kind: 'skipped'; reason: string; wouldRead?: { bytes: number; device: string } };
+
+/** What the planner drives: the page cache in the daemon, a timed disk in the simulator. */
+export interface PrefetchSink {
+  /** Calls `done` exactly once, possibly at once, unless the request is cancelled. */
+  submit(request: PrefetchRequest, done: (result: PrefetchResult) => void): void;
+  /** True if the request had not started and never will; `done` is then not called. */
+  cancel(request: PrefetchRequest): boolean;
+  /** The file, or what is left of it, is needed sooner than its request said. */
+  hasten?(request: PrefetchRequest, dueMs: number): void;
+  /** A process has opened the file, so what is left of it is needed now. */
+  opened?(request: PrefetchRequest): void;
+  /** The measured rate at which the device that holds `path` delivers small files; undefined if unmeasured. */
+  filesPerSecond(path: BytePath): number | undefined;
+}

@@ -1,0 +1,25 @@
+import type { FileId } from '../model/predictor.js';
+import type { Command } from '../model/routes/route.js';
+
+/** One run of a command, with all its descendants. What it touches becomes the command's route. */
+export class Job<W> {
+  /** In order of first touch. */
+  readonly touched = new Set<FileId>();
+  /** A closed job learns nothing more, but stays as a link to its parent. */
+  open = true;
+  /** Processes and jobs directly inside this one. */
+  members = 0;
+  lastMs: number;
+  /** The planner's own state. */
+  window: W | undefined;
+  readonly depth: number;
+
+  constructor(
+    readonly command: Command,
+    readonly parent: Job<W> | undefined,
+    readonly startMs: number,
+  ) {
+    this.lastMs = startMs;
+    this.depth = parent ? parent.depth + 1 : 0;
+  }
+}

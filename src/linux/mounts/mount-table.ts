@@ -1,0 +1,227 @@
+import { type BytePath, movePath } from '../../base/path.js';
+import { hasStorage, type MountEntry } from './mountinfo.js';
+import { OwnMounts } from './own-mounts.js';
+import { namespaceOf, type Observer, Processes } from './processes.js';
+import { Recent } from './recent.js';
+import type { View } from './view.js';
+import { isAtContainerPlace, volumeName } from './volume-name.js';
+import type { Location, Volumes } from './volumes.js';
+
+const MAX_GUESTS = 1024;
+/** How often `generation` looks for containers that have ended. */
+const SWEEP_MS = 250;
+/** How long after a container's end its events may still be on their way. */
+const GRACE_MS = 5000;
+/** A search of all processes may take up this share of the time. */
+const SURVEY_SHARE = 0.01;
+
+/** A device as a container knows it. */
+interface Guest {
+  readonly mount: MountEntry;
+  readonly volume: string;
+  /** A long-lived process that has it mounted. */
+  readonly witness: Omit<Observer, 'view'>;
+  /** When the witness was found gone. From then on the device number may be given to another mount. */
+  endedMs?: number;
+}
+
+const sameSuperblock = (a: MountEntry, b: MountEntry) =>
+  a.type === b.type && a.source === b.source && (a.type !== 'overlay' || a.options === b.options);
+
+/** `Volumes` from mountinfo alone. docs/recipes.md gives the rules for names. */
+export class MountTable implements Volumes {
+  private readonly own = new OwnMounts();
+  private readonly processes: Processes;
+  private readonly guests = new Recent<number, Guest>(MAX_GUESTS);
+  private changes = 0;
+  /** When the current batch of events began. Mounts read since then are no older than any of its events. */
+  private batchMs = -Infinity;
+  /** True until the code that last asked for the generation returns to the event loop. */
+  private inBatch = false;
+  private sweptMs = -Infinity;
+  private nextSurveyMs = -Infinity;
+
+  /** Without `follows`, this process's own mounts are read once, which spares a short life the loading of koffi. */
+  constructor(
+    private readonly now: () => number = () => performance.now(),
+    private readonly follows = true,
+  ) {
+    this.processes = new Processes(now);
+  }
+
+  name(device: number, pathInFileSystem: BytePath, pid: number): BytePath | undefined {
+    this.refreshOutsideBatch();
+    const mount = this.own.view.firstMountOf(device);
+    if (mount && !hasStorage(mount)) return undefined;
+    if (mount && this.isContainerRoot(mount, pid)) return movePath(pathInFileSystem, '/', volumeName(mount));
+    return this.own.pathOf(device, pathInFileSystem) ?? this.guestName(device, pathInFileSystem, pid, mount);
+  }
+
+  locate(path: BytePath, pid: number): Location | undefined {
+    this.refreshOutsideBatch();
+    if (path.startsWith('@')) return this.locateInVolume(path, pid);
+    const mount = this.own.view.mountAt(path);
+    if (!mount || !hasStorage(mount) || this.own.isVacated(path, mount)) return undefined;
+    return { root: '/', path, mount };
+  }
+
+  generation(): number {
+    this.refresh();
+    this.batchMs = this.now();
+    if (!this.inBatch) queueMicrotask(() => (this.inBatch = false));
+    this.inBatch = true;
+    if (this.guests.size > 0 && this.batchMs - this.sweptMs >= SWEEP_MS) this.sweep();
+    return this.changes;
+  }
+
+  /** The names under which a model may know one of this process's own paths, the likeliest first. */
+  namesOf(path: BytePath): BytePath[] {
+    this.refresh();
+    const mount = this.own.view.mountAt(path);
+    if (!mount) return [path];
+    const inside = movePath(path, mount.mountPoint, mount.root);
+    const preferred = this.name(mount.kernelDevice, inside, 0) ?? path;
+    // A model learned on the host knows the files of this container by its volume.
+    return [...new Set([preferred, path, movePath(inside, '/', volumeName(mount))])];
+  }
+
+  close(): void {
+    this.own.close();
+  }
+
+  /** A batch names hundreds of files, and a look for each would be a tenth of the daemon's work. */
+  private refreshOutsideBatch(): void {
+    if (!this.inBatch) this.refresh();
+  }
+
+  private refresh(): void {
+    if (!this.follows || !this.own.refresh()) return;
+    this.changes++;
+    for (const [device, guest] of this.guests) {
+      const mount = this.own.view.firstMountOf(device);
+      if (mount && !sameSuperblock(mount, guest.mount)) this.guests.delete(device);
+    }
+  }
+
+  private sweep(): void {
+    this.sweptMs = this.now();
+    for (const [device, guest] of this.guests) {
+      if (guest.endedMs === undefined) {
+        if (namespaceOf(guest.witness.pid) === guest.witness.namespace) continue;
+        guest.endedMs = this.sweptMs;
+        this.changes++;
+      } else if (this.sweptMs - guest.endedMs > GRACE_MS && !this.own.view.firstMountOf(device)) {
+        this.guests.delete(device);
+      }
+    }
+  }
+
+  /** Whether a mount of the daemon's is an overlay that some container has as its root. */
+  private isContainerRoot(mount: MountEntry, pid: number): boolean {
+    const device = mount.kernelDevice;
+    if (mount.type !== 'overlay' || device === this.own.view.root?.kernelDevice) return false;
+    if (isAtContainerPlace(mount) || this.guests.get(device)?.mount.mountPoint === '/') return true;
+    const observer = this.processes.observer(pid, this.batchMs);
+    if (observer?.view.root?.kernelDevice !== device) return false;
+    this.admit(observer.view.root, observer);
+    // The runtime may have opened files here before it entered, and they were named by the host's path.
+    this.changes++;
+    return true;
+  }
+
+  private guestName(device: number, inside: BytePath, pid: number, own?: MountEntry): BytePath | undefined {
+    const observer = this.observerOf(device, pid, !own);
+    const mount = observer?.view.firstMountOf(device);
+    if (observer && mount) {
+      if (hasStorage(mount)) this.admit(mount, observer);
+      else this.guests.delete(device);
+      if (!observer.view.find(device, inside)) return undefined;
+    }
+    // With nobody left to ask, the device is taken to be what it last was.
+    const guest = this.guests.get(device);
+    return guest && movePath(inside, '/', guest.volume);
+  }
+
+  /** A living process that has the device mounted: `pid` itself, if possible. */
+  private observerOf(device: number, pid: number, mayLookEverywhere: boolean): Observer | undefined {
+    const hasDevice = (observer?: Observer) => observer?.view.firstMountOf(device) !== undefined;
+    const asker = this.processes.observer(pid, this.batchMs);
+    if (hasDevice(asker)) return asker;
+    const guest = this.guests.get(device);
+    const witness = guest && this.processes.observer(guest.witness.pid, this.batchMs);
+    if (hasDevice(witness)) return witness;
+    // After a chroot to a plain directory, only those who stayed outside can list the mount.
+    const elders = asker ? this.processes.elders(asker).map((elder) => this.processes.observer(elder)) : [];
+    return elders.find(hasDevice) ?? (mayLookEverywhere ? this.survey(hasDevice) : undefined);
+  }
+
+  private survey(suits: (observer: Observer) => boolean): Observer | undefined {
+    const startMs = this.now();
+    if (startMs < this.nextSurveyMs) return undefined;
+    const observer = this.processes.survey(suits);
+    this.nextSurveyMs = startMs + (this.now() - startMs) / SURVEY_SHARE;
+    return observer;
+  }
+
+  /** Records that `observer` has `mount`, unless what is on record about the device still holds. */
+  private admit(mount: MountEntry, observer: Observer): void {
+    const device = mount.kernelDevice;
+    const known = this.guests.get(device);
+    const volume = volumeName(mount);
+    if (known && known.endedMs === undefined) {
+      const witnessed = this.processes.observer(known.witness.pid, this.batchMs)?.view.firstMountOf(device);
+      // Two containers may put one device in different places; the first keeps the right to name it.
+      if (witnessed?.mountPoint === known.mount.mountPoint && volumeName(witnessed) === known.volume) return;
+    }
+    if (known && known.volume !== volume) this.changes++;
+    const witness = this.processes
+      .elders(observer)
+      .map((elder) => this.processes.observer(elder, this.batchMs))
+      .find((elder) => elder?.view.firstMountOf(device)?.mountPoint === mount.mountPoint);
+    const { pid, namespace } = witness ?? observer;
+    // A copy, because the mount's strings are slices that keep a whole listing in memory.
+    this.guests.set(device, { mount: structuredClone(mount), volume, witness: { pid, namespace } });
+  }
+
+  private locateInVolume(name: BytePath, pid: number): Location | undefined {
+    const slash = name.indexOf('/');
+    const volume = slash < 0 ? name : name.slice(0, slash);
+    const inside = slash < 0 ? '/' : name.slice(slash);
+    for (const [root, view] of this.viewsToTry(volume, pid)) {
+      const holder = this.holderOf(volume, view);
+      if (!holder) continue;
+      const place = view.find(holder.kernelDevice, inside);
+      const mount = place && view.mountAt(place.path);
+      if (place && mount) return { root, path: place.path, mount };
+    }
+    return undefined;
+  }
+
+  private *viewsToTry(volume: string, pid: number): Generator<[string, View]> {
+    const asker = pid === 0 ? undefined : this.processes.observer(pid);
+    // A runtime sets up its mounts moments before the first open, so a reading that lacks them is renewed.
+    const current =
+      asker && this.holderOf(volume, asker.view)
+        ? asker
+        : asker && this.processes.observer(pid, this.batchMs);
+    if (current) yield [`/proc/${pid}/root`, current.view];
+    yield ['/', this.own.view];
+    for (const guest of this.guests.values()) {
+      if (guest.volume !== volume || guest.endedMs !== undefined) continue;
+      const witness = this.processes.observer(guest.witness.pid);
+      if (witness) yield [`/proc/${witness.pid}/root`, witness.view];
+    }
+  }
+
+  private holderOf(volume: string, view: View): MountEntry | undefined {
+    const holds = (mount: MountEntry) => {
+      if (!hasStorage(mount)) return false;
+      const guest = this.guests.get(mount.kernelDevice);
+      if (guest?.volume === volume && sameSuperblock(mount, guest.mount)) return true;
+      if (volumeName(mount) !== volume) return false;
+      // The host's own disk at the same place is not the container's.
+      return mount.type === 'overlay' || !this.own.view.find(mount.kernelDevice, mount.root);
+    };
+    return view.root && holds(view.root) ? view.root : view.mounts.find(holds);
+  }
+}

@@ -1,0 +1,39 @@
+import type { BytePath } from '../../base/path.js';
+
+export interface Mount {
+  /** The first column of mountinfo. */
+  readonly id: number;
+  /** `major:minor` of the superblock. */
+  readonly device: string;
+  readonly type: string;
+  readonly source: string;
+  readonly mountPoint: BytePath;
+  /** The superblock's options, as mountinfo gives them. */
+  readonly options: string;
+}
+
+/** Where to open a file: `path`, resolved as if `root` were the root directory. */
+export interface Location {
+  /** `/`, or `/proc/PID/root` for a mount that the daemon cannot otherwise reach. */
+  readonly root: string;
+  readonly path: BytePath;
+  /** The mount on which `path` must end up. */
+  readonly mount: Mount;
+}
+
+/**
+ * Translates between the kernel's view of a file and the name that the model knows it by. That name is
+ * the path in the daemon's own view or, for a container's private file system, `@VOLUME/path`.
+ * Neither method touches the file system in question, so a hung mount cannot block them.
+ */
+export interface Volumes {
+  /** `device` is the kernel's `s_dev`; `pathInFileSystem` starts at the superblock's root. */
+  name(device: number, pathInFileSystem: BytePath, pid: number): BytePath | undefined;
+  /** Undefined if nothing that holds the file is mounted now. `pid` may be 0. */
+  locate(path: BytePath, pid: number): Location | undefined;
+  /**
+   * Rises whenever an earlier answer may have become wrong. Reading it begins a batch: until the caller returns to
+   * the event loop, answers rest on this look at the process's own mounts.
+   */
+  generation(): number;
+}

@@ -1,0 +1,72 @@
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { basename, dirname } from 'node:path';
+import type { Mount } from '../../mounts/volumes.js';
+import { pathToBuffer } from '../../../base/path.js';
+
+/** These call themselves rotational by default, and have no motor to stop. */
+const VIRTUAL = /^(vd|xvd|loop|nbd|rbd|zram|ublk)/;
+
+export interface BlockDevice {
+  readonly name: string;
+  /** The most that one call reads ahead; the kernel drops the rest and reports success. */
+  readonly readaheadCapBytes: number;
+  readonly spins: boolean;
+  /** Its `stat` file in sysfs. */
+  readonly statPath: string;
+}
+
+export interface DiskActivity {
+  /** Reads and writes so far, everyone's. */
+  readonly completed: number;
+  readonly inFlight: number;
+}
+
+const numberIn = (path: string) => Number(readFileSync(path, 'latin1'));
+const wholeDisk = (directory: string) =>
+  existsSync(`${directory}/partition`) ? dirname(directory) : directory;
+
+function spins(disk: string): boolean {
+  const members = existsSync(`${disk}/slaves`) ? readdirSync(`${disk}/slaves`) : [];
+  if (members.length > 0)
+    return members.some((name) => spins(wholeDisk(realpathSync(`${disk}/slaves/${name}`))));
+  return !VIRTUAL.test(basename(disk)) && numberIn(`${disk}/queue/rotational`) === 1;
+}
+
+function sysfsPath(mount: Mount): string {
+  if (!mount.device.startsWith('0:')) return `/sys/dev/block/${mount.device}`;
+  // btrfs has a device number of its own making. A sandboxed service sees no disks in /dev.
+  const byName = `/sys/class/block/${basename(mount.source)}`;
+  if (existsSync(byName)) return byName;
+  const { rdev } = statSync(pathToBuffer(mount.source), { bigint: true });
+  return `/sys/dev/block/${(rdev >> 8n) & 0xfffn}:${(rdev & 0xffn) | ((rdev >> 12n) & 0xfff00n)}`;
+}
+
+/** The whole disk behind a mount: its partitions share one queue. */
+export function blockDeviceOf(mount: Mount): BlockDevice | undefined {
+  if (mount.device.startsWith('0:') && mount.type !== 'btrfs') return undefined;
+  try {
+    const disk = wholeDisk(realpathSync(sysfsPath(mount)));
+    const capKiB = Math.max(
+      numberIn(`${disk}/queue/read_ahead_kb`),
+      numberIn(`${disk}/queue/max_sectors_kb`),
+    );
+    return {
+      name: basename(disk),
+      readaheadCapBytes: capKiB * 1024,
+      spins: spins(disk),
+      statPath: `${disk}/stat`,
+    };
+  } catch {
+    // No sysfs, or the disk has just gone: it is then paced like a mount without one.
+    return undefined;
+  }
+}
+
+export function activityOf(device: BlockDevice): DiskActivity | undefined {
+  try {
+    const fields = readFileSync(device.statPath, 'latin1').trim().split(/\s+/).map(Number);
+    return { completed: fields[0] + fields[4], inFlight: fields[8] };
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,205 @@
+import type { Mount } from '../../mounts/volumes.js';
+import { BackOff, CROWDED } from './back-off.js';
+import { activityOf } from './block-device.js';
+import type { Allowance } from '../extents.js';
+import type { ReadTask } from '../read-task.js';
+import { type ReadQueue, DeviceQueues } from './device-queues.js';
+import type { PrefetchLimits } from '../limits.js';
+import type { Report } from '../reader/orders.js';
+import { Throttle } from './throttle.js';
+import type { Reader } from '../reader/reader.js';
+import { NOT_KEPT, Retention } from './retention.js';
+import { Spindle } from './spindle.js';
+import { UnprovenReads } from './unproven-reads.js';
+import type { DeviceStats } from '../stats.js';
+import type { Storage } from './storage.js';
+
+/** Requests of others in flight that make a crowd; a lone program has one or two. */
+const CROWD = 4;
+const SMOOTHING = 1 / 16;
+/**
+ * A fault on a page that is not on its way makes the kernel read megabytes around it, and processes that do so side
+ * by side break each other's reads into dozens. So an open file gets enough in flight to stay ahead of its faults.
+ */
+const OPENED_BYTES = { timesLimit: 4, most: 6 * 1024 ** 2 };
+
+export const STALLED = 'not responding';
+
+const smoothed = (mean: number | undefined, value: number) =>
+  mean === undefined ? value : mean + (value - mean) * SMOOTHING;
+
+/** One open, read and close, and what the device looked like when it began. */
+export interface Turn {
+  readonly task: ReadTask<Device>;
+  readonly queue: ReadQueue<ReadTask<Device>>;
+  readonly allowance: Allowance;
+  /** Expected; the file may have changed or be cached. */
+  readonly bytes: number;
+  readonly startMs: number;
+  readonly round: number;
+  readonly serial: number;
+  readonly othersBytes: number | undefined;
+  readonly deliveredBytes: number;
+}
+
+/** The queue of one device, what is in flight on it, and what is known about it. */
+export class Device {
+  readonly queues = new DeviceQueues<ReadTask<Device>>();
+  readonly turns = new Set<Turn>();
+  readonly throttle: Throttle;
+  readonly backOff = new BackOff();
+  readonly unproven = new UnprovenReads();
+  readonly retention = new Retention();
+  /** Held while there is work. */
+  reader: Reader | undefined;
+  /** When it last answered, or was given work after having none. */
+  progressMs = 0;
+  /** It stopped answering, and its turns were given up. */
+  stalled = false;
+  /** Since when work has been waiting for somebody else to wake the disk. */
+  parkedMs: number | undefined;
+  /** Its work waits for programs to pause, or to use what has been read. */
+  yielding = false;
+  files = 0;
+  bytes = 0;
+  private readonly spindle = new Spindle();
+  private turnsBegun = 0;
+  private deliveredBytes = 0;
+  private latencyMs: number | undefined;
+  private turnMs: number | undefined;
+
+  constructor(
+    public storage: Storage,
+    public mount: Mount,
+    private readonly limits: () => PrefetchLimits,
+  ) {
+    this.throttle = new Throttle(limits);
+  }
+
+  /** Under the ceilings, which hold for both queues together. */
+  private get room(): number {
+    const { maxInFlight, maxInFlightBytes } = this.limits();
+    if (this.bytesInFlight >= maxInFlightBytes) return 0;
+    return (this.storage.served && this.retention.isDoubtful ? 1 : maxInFlight) - this.requestsInFlight;
+  }
+
+  get requestsInFlight(): number {
+    return this.queues.opened.requestsInFlight + this.queues.predicted.requestsInFlight;
+  }
+
+  get bytesInFlight(): number {
+    return this.queues.opened.bytesInFlight + this.queues.predicted.bytesInFlight;
+  }
+
+  get isIdle(): boolean {
+    return this.turns.size === 0 && this.queues.length === 0;
+  }
+
+  /** By Little's law, from the limit and the time that one file takes. */
+  get filesPerSecond(): number | undefined {
+    return this.turnMs && (1000 * this.throttle.steadyLimit) / this.turnMs;
+  }
+
+  refusal(generation: number, nowMs: number): string | undefined {
+    // A killed reader goes only when its server lets go of it.
+    if (this.stalled && this.turns.size === 0 && !this.reader?.alive) this.stalled = false;
+    if (this.stalled) return STALLED;
+    return this.retention.isCondemned(generation, nowMs) ? NOT_KEPT : this.backOff.reasonAt(nowMs);
+  }
+
+  isAwake(nowMs: number): boolean {
+    const { block } = this.storage;
+    return !block?.spins || this.spindle.isAwake(() => activityOf(block), this.limits().diskSleepMs, nowMs);
+  }
+
+  /** How many more requests for open files it may be given now. */
+  roomForOpened(): number {
+    const { bytesLimit } = this.throttle;
+    const mostBytes = Math.max(bytesLimit, Math.min(OPENED_BYTES.most, OPENED_BYTES.timesLimit * bytesLimit));
+    return this.queues.opened.bytesInFlight < mostBytes ? this.room : 0;
+  }
+
+  /** The same for files that are only predicted. */
+  roomForPredicted(mayYield: boolean, nowMs: number): number {
+    const { throttle, unproven } = this;
+    const { requestLimit } = throttle;
+    const queue = this.queues.predicted;
+    if (mayYield && throttle.isSerial && unproven.isSpent(nowMs)) {
+      if (this.turns.size > 0) return 0;
+      const { block } = this.storage;
+      this.yielding = !unproven.isDeviceFree(block && activityOf(block)?.inFlight, nowMs);
+      return this.yielding ? 0 : 1;
+    }
+    if (queue.requestsInFlight >= requestLimit) throttle.noteHeldBack('requests');
+    else if (queue.bytesInFlight >= throttle.bytesLimit) throttle.noteHeldBack('bytes');
+    else return Math.min(requestLimit - queue.requestsInFlight, this.room);
+    return 0;
+  }
+
+  begin(task: ReadTask<Device>, allowance: Allowance, bytes: number, nowMs: number): Turn {
+    const othersBytes = this.turns.size > 0 ? this.bytesInFlight : undefined;
+    const queue = this.queues.of(task);
+    const turn = {
+      task,
+      queue,
+      allowance,
+      bytes,
+      startMs: nowMs,
+      round: this.throttle.round,
+      serial: ++this.turnsBegun,
+      othersBytes,
+      deliveredBytes: this.deliveredBytes,
+    };
+    if (this.turns.size === 0) this.progressMs = nowMs;
+    this.turns.add(turn);
+    queue.requestsInFlight += allowance.extents;
+    queue.bytesInFlight += bytes;
+    return turn;
+  }
+
+  end(turn: Turn, report: Report, nowMs: number): void {
+    this.turns.delete(turn);
+    turn.queue.requestsInFlight -= turn.allowance.extents;
+    turn.queue.bytesInFlight -= turn.bytes;
+    this.progressMs = nowMs;
+    if (!this.storage.served) this.stalled = false;
+    if (report.kind !== 'read' || report.requests === 0) return this.throttle.record(undefined, nowMs);
+
+    const loadBytes = report.bytes + Math.max(turn.othersBytes ?? 0, this.bytesInFlight);
+    const alone = turn.othersBytes === undefined && turn.serial === this.turnsBegun && report.requests === 1;
+    this.deliveredBytes += report.bytes;
+    const bytesPerMs = (this.deliveredBytes - turn.deliveredBytes) / (nowMs - turn.startMs);
+    this.throttle.record(
+      { latencyMs: report.readMs, round: turn.round, loadBytes, bytesPerMs, alone },
+      report.endMs,
+    );
+    if (report.requests === 1 && report.rest.length === 0) {
+      this.turnMs = smoothed(this.turnMs, nowMs - turn.startMs);
+      this.latencyMs = smoothed(this.latencyMs, report.readMs);
+    }
+    // Slow answers alone prove nothing: a volume restored lazily gives them, and is where we help most.
+    const { block } = this.storage;
+    if (alone && block && this.throttle.isCrowded && (activityOf(block)?.inFlight ?? 0) >= CROWD)
+      this.backOff.rest(CROWDED, nowMs);
+  }
+
+  stats(generation: number, nowMs: number): DeviceStats {
+    const reason = this.storage.useless ?? this.refusal(generation, nowMs);
+    return {
+      name: this.storage.name,
+      mount: this.mount.mountPoint,
+      type: this.mount.type,
+      inFlight: this.requestsInFlight,
+      inFlightLimit: this.throttle.steadyLimit,
+      inFlightBytes: this.bytesInFlight,
+      inFlightBytesLimit: this.throttle.bytesLimit,
+      queued: this.queues.length,
+      latencyMs: this.latencyMs,
+      filesPerSecond: this.filesPerSecond,
+      files: this.files,
+      bytes: this.bytes,
+      state: !reason ? 'active' : reason === this.backOff.reasonAt(nowMs) ? 'backed off' : 'skipped',
+      reason,
+    };
+  }
+}

@@ -1,0 +1,75 @@
+import { PAGE_BYTES } from '../../base/events.js';
+
+/** A run of bytes in a file, starting on a page boundary. */
+export interface Extent {
+  readonly offset: number;
+  readonly length: number;
+}
+
+/** How much one turn at a device may read. Each extent is a request of its own. */
+export interface Allowance {
+  readonly extents: number;
+  readonly bytes: number;
+}
+
+export function totalBytes(extents: readonly Extent[]): number {
+  return extents.reduce((sum, extent) => sum + extent.length, 0);
+}
+
+/** Adds to `extents`, joining the last one if it reaches `offset`. */
+export function append(extents: Extent[], offset: number, length: number): void {
+  const last = extents.at(-1);
+  if (last && offset >= last.offset && offset <= last.offset + last.length)
+    extents[extents.length - 1] = {
+      offset: last.offset,
+      length: Math.max(last.length, offset + length - last.offset),
+    };
+  else extents.push({ offset, length });
+}
+
+/** Pairs of first page and count as whole machine pages, in the same order, cut off at the file's end. */
+export function extentsOf(ranges: readonly number[], sizeBytes: number, machinePageBytes: number): Extent[] {
+  const extents: Extent[] = [];
+  for (let i = 0; i + 1 < ranges.length; i += 2) {
+    const start = ranges[i] * PAGE_BYTES;
+    const end = Math.min(sizeBytes, start + ranges[i + 1] * PAGE_BYTES);
+    if (!(start >= 0 && start < end)) continue;
+    const offset = start - (start % machinePageBytes);
+    append(extents, offset, Math.ceil(end / machinePageBytes) * machinePageBytes - offset);
+  }
+  return extents;
+}
+
+/** Pages are listed in the order in which they were needed, and neighbours in the file can share a request. */
+export function joinNeighbours(pieces: Extent[], pieceBytes: number): Extent[] {
+  if (pieces.length < 2) return pieces;
+  const joined: Extent[] = [];
+  for (const { offset, length } of pieces.toSorted((a, b) => a.offset - b.offset)) {
+    if ((joined.at(-1)?.length ?? 0) + length <= pieceBytes) append(joined, offset, length);
+    else joined.push({ offset, length });
+  }
+  return joined;
+}
+
+/** The leading part that fits the allowance, in pieces of at most `pieceBytes`, and the rest. */
+export function takeSlice(
+  extents: readonly Extent[],
+  allowance: Allowance,
+  pieceBytes: number,
+): [Extent[], Extent[]] {
+  const slice: Extent[] = [];
+  let room = allowance.bytes;
+  for (const [index, extent] of extents.entries()) {
+    let { offset, length } = extent;
+    while (length > 0) {
+      if (room <= 0 || slice.length >= allowance.extents)
+        return [slice, [{ offset, length }, ...extents.slice(index + 1)]];
+      const taken = Math.min(length, room, pieceBytes);
+      slice.push({ offset, length: taken });
+      offset += taken;
+      length -= taken;
+      room -= taken;
+    }
+  }
+  return [slice, []];
+}

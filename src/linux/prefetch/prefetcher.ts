@@ -1,0 +1,195 @@
+import type { Volumes } from '../mounts/volumes.js';
+import type { PrefetchRequest, PrefetchResult, PrefetchSink } from '../../engine/plan/requests.js';
+import type { BytePath } from '../../base/path.js';
+import { Budget } from './memory/budget.js';
+import type { Device } from './device/device.js';
+import { Devices } from './device/devices.js';
+import { Scheduler } from './scheduler.js';
+import type { ReadTask } from './read-task.js';
+import { DEFAULT_LIMITS, type PrefetchLimits } from './limits.js';
+import { Resources } from './memory/resources.js';
+import { PageCache } from './reader/page-cache.js';
+import { ReaderPool } from './reader/reader-pool.js';
+import type { PrefetcherStats } from './stats.js';
+import type { storageOf } from './device/storage.js';
+
+const MAX_TASKS = 65_536;
+const CLOSING = 'shutting down';
+
+export interface PrefetcherOptions {
+  readonly limits?: Partial<PrefetchLimits>;
+  /** Look files up and check their residency, but read nothing: absent ones are skipped. */
+  readonly dryRun?: boolean;
+  /** Whether the caller tells of each read through `noteOutcome`. Only then can reads be held to their worth. */
+  readonly tellsOutcomes?: boolean;
+  /** Stand-ins for hardware that a test cannot have. */
+  readonly resources?: Resources;
+  readonly storageOf?: typeof storageOf;
+}
+
+function requeue(task: ReadTask<Device>, change: Partial<Pick<ReadTask<Device>, 'dueMs' | 'opened'>>): void {
+  const wasQueued = task.position >= 0;
+  task.device.queues.remove(task);
+  Object.assign(task, change);
+  if (wasQueued) task.device.queues.add(task);
+}
+
+/** Reads files into the page cache, soonest needed first, within what memory and each device can bear. */
+export class Prefetcher implements PrefetchSink {
+  readonly readers = new ReaderPool();
+  readonly pageCache = new PageCache(this.readers);
+  private limits = DEFAULT_LIMITS;
+  private readonly tasks = new Map<PrefetchRequest, ReadTask<Device>>();
+  private readonly budget: Budget;
+  private readonly devices: Devices;
+  private readonly scheduler: Scheduler;
+  private readonly whenIdle: (() => void)[] = [];
+  private unfinished = 0;
+  private submitted = 0;
+  private closed = false;
+
+  constructor(
+    private readonly volumes: Volumes,
+    options: PrefetcherOptions = {},
+  ) {
+    const limits = () => this.limits;
+    this.configure(options.limits ?? {});
+    this.budget = new Budget(options.resources ?? new Resources(), limits);
+    this.devices = new Devices(volumes, limits, options.storageOf);
+    this.scheduler = new Scheduler({
+      volumes,
+      limits,
+      devices: this.devices,
+      readers: this.readers,
+      budget: this.budget,
+      mayYield: options.tellsOutcomes ?? false,
+      dryRun: options.dryRun ?? false,
+      finish: (task, result) => {
+        if (this.tasks.get(task.request) === task) this.tasks.delete(task.request);
+        task.done(result);
+        this.countFinished();
+      },
+    });
+  }
+
+  submit(request: PrefetchRequest, done: (result: PrefetchResult) => void): void {
+    const skip = (reason: string) => done({ kind: 'skipped', reason });
+    const nowMs = performance.now();
+    const obstacle = this.closed ? CLOSING : this.budget.pausedReason(nowMs);
+    if (obstacle) return skip(obstacle);
+    if (this.unfinished >= MAX_TASKS) return skip('queue full');
+    const generation = this.scheduler.schedule();
+    const location = this.volumes.locate(request.path, request.pid);
+    if (!location) return skip('not mounted');
+    const device = this.devices.deviceFor(location.mount);
+    if (!device) return skip('too many devices');
+    const { storage } = device;
+    const refusal = storage.useless ?? device.refusal(generation, nowMs);
+    if (refusal) return skip(refusal);
+
+    const task: ReadTask<Device> = {
+      request,
+      done,
+      device,
+      opened: false,
+      storage,
+      location,
+      generation,
+      dueMs: request.dueMs,
+      turn: this.submitted++,
+      position: -1,
+      startMs: undefined,
+      endMs: 0,
+      rest: undefined,
+      turnsInFlight: 0,
+      bytes: undefined,
+      refusal: undefined,
+      finished: false,
+    };
+    this.tasks.set(request, task);
+    this.unfinished++;
+    device.queues.add(task);
+  }
+
+  cancel(request: PrefetchRequest): boolean {
+    const task = this.tasks.get(request);
+    if (!task) return false;
+    task.device.queues.remove(task);
+    if (task.startMs !== undefined) {
+      // Too late to cancel, but the rest of a large file need not be read. `done` tells what was.
+      task.rest = [];
+      if (task.turnsInFlight === 0) queueMicrotask(() => this.scheduler.conclude(task));
+      return false;
+    }
+    this.tasks.delete(request);
+    this.countFinished();
+    return true;
+  }
+
+  hasten(request: PrefetchRequest, dueMs: number): void {
+    const task = this.tasks.get(request);
+    if (task && dueMs < task.dueMs) requeue(task, { dueMs });
+  }
+
+  opened(request: PrefetchRequest): void {
+    const task = this.tasks.get(request);
+    if (!task || task.opened) return;
+    requeue(task, { opened: true });
+    this.scheduler.schedule();
+  }
+
+  filesPerSecond(path: BytePath): number | undefined {
+    const mount = this.volumes.locate(path, 0)?.mount;
+    return mount && this.devices.byName.get(this.devices.storageOf(mount).name)?.filesPerSecond;
+  }
+
+  /** What became of a `read` result. It frees the bytes from the budget, and waste makes the device back off. */
+  noteOutcome(device: string, bytes: number, wasted: boolean): void {
+    const nowMs = performance.now();
+    this.budget.release(bytes, nowMs);
+    const known = this.devices.byName.get(device);
+    if (!wasted) known?.unproven.noteUsed(bytes, nowMs);
+    known?.backOff.noteOutcome(bytes, wasted, known.throttle.isSerial, nowMs);
+  }
+
+  /** Limits that are left out keep their values. */
+  configure(limits: Partial<PrefetchLimits>): void {
+    const given = Object.entries(limits).filter(([, value]) => value !== undefined);
+    this.limits = { ...this.limits, ...Object.fromEntries(given) };
+  }
+
+  /** Why nothing at all is being prefetched. It passes by itself. */
+  pausedReason(): string | undefined {
+    return this.budget.pausedReason(performance.now());
+  }
+
+  stats(): PrefetcherStats {
+    const nowMs = performance.now();
+    const generation = this.volumes.generation();
+    const devices = [...this.devices.byName.values()].map((device) => device.stats(generation, nowMs));
+    return {
+      devices,
+      queued: devices.reduce((sum, device) => sum + device.queued, 0),
+      budgetBytes: this.budget.totalBytes(nowMs),
+      unusedBytes: this.budget.unusedBytes(nowMs),
+    };
+  }
+
+  /** Resolves once every request has been answered or cancelled. */
+  idle(): Promise<void> {
+    return this.unfinished === 0 ? Promise.resolve() : new Promise((resolve) => this.whenIdle.push(resolve));
+  }
+
+  /** Answers every open request and ends the readers, without waiting for one that a dead disk holds. */
+  async close(): Promise<void> {
+    this.closed = true;
+    for (const device of this.devices.byName.values()) this.scheduler.drain(device, CLOSING);
+    this.readers.close(CLOSING);
+    await this.idle();
+    this.scheduler.schedule();
+  }
+
+  private countFinished(): void {
+    if (--this.unfinished === 0) for (const resolve of this.whenIdle.splice(0)) resolve();
+  }
+}

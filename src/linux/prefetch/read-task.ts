@@ -1,0 +1,29 @@
+import type { Location } from '../mounts/volumes.js';
+import type { PrefetchRequest, PrefetchResult } from '../../engine/plan/requests.js';
+import type { Queued } from './device/due-queue.js';
+import type { Extent } from './extents.js';
+import type { Storage } from './device/storage.js';
+
+/** A request on its way. A large file takes several turns, some of them at once. D is its device. */
+export interface ReadTask<D> extends Queued {
+  readonly request: PrefetchRequest;
+  readonly done: (result: PrefetchResult) => void;
+  readonly device: D;
+  /** A program has opened the file. Change it only while the task is out of the queue. */
+  opened: boolean;
+  storage: Storage;
+  location: Location;
+  /** `Volumes.generation` when `location` was found. */
+  generation: number;
+  startMs: number | undefined;
+  /** When its last bytes arrived. */
+  endMs: number;
+  /** What no turn has taken yet; undefined until the first has seen the file. */
+  rest: readonly Extent[] | undefined;
+  turnsInFlight: number;
+  /** Undefined if no turn has had to wait for storage. */
+  bytes: number | undefined;
+  /** What ended it early. */
+  refusal: PrefetchResult | undefined;
+  finished: boolean;
+}

@@ -1,0 +1,161 @@
+import type { StreamEvent } from '../../base/events.js';
+import { machinePageBytes } from '../system/page-size.js';
+import { printablePath } from '../../base/path.js';
+import type { WireRecord } from './decoder.js';
+import { NameTable } from './names.js';
+import type { ProbeOptions, ProbeStats } from './options.js';
+import { Batching } from './batching.js';
+import type { Platform } from './platform.js';
+import { Pump } from './pump.js';
+import { REQUEST, ScriptRequests } from './script-requests.js';
+import { buildScript } from './script.js';
+import { Translator } from './translator.js';
+
+/** Under emulation, compiling the script can take a minute. */
+const ATTACH_TIMEOUT_MS = 300_000;
+/** Two of the script's heartbeats. */
+const SILENCE_MS = 10_000;
+/** After that, time to read what may have come while it was this process that did not run. */
+const LAST_CHANCE_MS = 2000;
+const HARMLESS_MESSAGE = /RLIMIT_MEMLOCK|^Attach(ing|ed) \d+ probes|^\s|WARNING|HINT/;
+
+/** One run of the script, and all that the daemon knows of that run's state in the kernel. */
+export class Attachment {
+  /** Whether the script came to answer. bpftrace prints nothing of the script's until every probe is attached. */
+  readonly ready: Promise<boolean>;
+  /** Resolves with the cause once bpftrace is gone. */
+  readonly ended: Promise<string>;
+  private readonly requests = new ScriptRequests();
+  private readonly names = new NameTable();
+  private readonly batching = new Batching();
+  private readonly translator: Translator;
+  private readonly pump: Pump;
+  private watchdog: NodeJS.Timeout;
+  private lastChance: NodeJS.Timeout | undefined;
+  private answered = false;
+  private closed = false;
+  private resending = false;
+  private resetting = false;
+  private lastEventMs = 0;
+  private verdict: string | undefined;
+  private firstError: string | undefined;
+
+  constructor(
+    private readonly options: ProbeOptions,
+    platform: Platform,
+    private readonly stats: ProbeStats,
+  ) {
+    const script = buildScript({ ...options, token: this.requests.token, tracefs: platform.tracefs });
+    this.translator = new Translator(this.names, options.volumes, stats, machinePageBytes(), options.share);
+    this.pump = new Pump(script, platform, {
+      name: (piece) => this.names.add(piece),
+      records: (records, offsetMs) => this.deliver(records, offsetMs),
+      lost: (count) => (stats.lost += count),
+      message: (line) => this.noteMessage(line),
+      patienceMs: () => (this.requests.pending ? 0 : this.batching.patienceMs(performance.now())),
+    });
+    this.watchdog = setTimeout(() => this.close('did not attach in time'), ATTACH_TIMEOUT_MS);
+    this.ended = this.pump.bpftrace.ended.then((how) => {
+      this.close();
+      const cause = `bpftrace ${this.verdict ?? how}`;
+      return this.firstError ? `${cause}: ${this.firstError}` : cause;
+    });
+    this.ready = this.ask(REQUEST.mark).then(() => {
+      if (!this.closed) this.watchForSilence();
+      return !this.closed;
+    });
+  }
+
+  get pid(): number | undefined {
+    return this.pump.bpftrace.pid;
+  }
+
+  flush(): Promise<void> {
+    return this.ask(REQUEST.mark);
+  }
+
+  hurry(patienceMs: number): void {
+    if (this.batching.hurry(performance.now(), patienceMs)) this.pump.wake();
+  }
+
+  giveWay(): void {
+    this.pump.giveWay();
+  }
+
+  launch<T>(spawnChild: () => T): T {
+    this.requests.send(REQUEST.beginLaunch);
+    try {
+      return spawnChild();
+    } finally {
+      this.requests.send(REQUEST.endLaunch);
+    }
+  }
+
+  close(verdict?: string): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.verdict = verdict;
+    clearTimeout(this.watchdog);
+    clearTimeout(this.lastChance);
+    this.pump.close();
+    this.requests.close();
+  }
+
+  private ask(request: number): Promise<void> {
+    this.pump.wake();
+    return this.requests.ask(request);
+  }
+
+  private deliver(records: WireRecord[], offsetMs: number): void {
+    this.watchdog.refresh();
+    clearTimeout(this.lastChance);
+    // Until the first answer, some probes may have been attached and others not.
+    if (this.answered) this.emit(this.translator.translate(records, offsetMs));
+    for (const { kind, fields } of records) {
+      if (kind !== 'A') continue;
+      this.answered = true;
+      this.requests.answer(fields[1], fields[2]);
+    }
+    if (this.resetting) return;
+    if (this.names.full || this.translator.lacksRoom) void this.reset();
+    else if (this.translator.lacksNames && !this.resending) void this.resendNames();
+  }
+
+  private emit(events: StreamEvent[]): void {
+    if (events.length === 0 || this.closed) return;
+    this.batching.note(events, performance.now());
+    this.lastEventMs = events[events.length - 1].timeMs;
+    this.stats.seen += events.length;
+    this.options.onEvents(events);
+  }
+
+  private async resendNames(): Promise<void> {
+    this.resending = true;
+    await this.ask(REQUEST.resendNames);
+    this.resending = this.translator.lacksNames = false;
+  }
+
+  /** Empties the tables on both sides. The mark comes after every open that the clearing may have caught. */
+  private async reset(): Promise<void> {
+    this.resetting = true;
+    this.names.retire();
+    await this.ask(REQUEST.reset);
+    await this.ask(REQUEST.mark);
+    this.names.dropRetired();
+    this.resetting = this.translator.lacksRoom = this.translator.lacksNames = false;
+    this.emit([{ kind: 'lost', timeMs: this.lastEventMs, count: 0 }]);
+  }
+
+  private watchForSilence(): void {
+    clearTimeout(this.watchdog);
+    this.watchdog = setTimeout(() => {
+      this.lastChance = setTimeout(() => this.close('stopped sending heartbeats'), LAST_CHANCE_MS);
+    }, SILENCE_MS);
+  }
+
+  private noteMessage(line: string): void {
+    if (this.firstError || HARMLESS_MESSAGE.test(line)) return;
+    // Warnings quote the script, and a dying bpftrace prints its maps.
+    if (/error|bug|denied|not permitted|fail|setpriv/i.test(line)) this.firstError = printablePath(line);
+  }
+}

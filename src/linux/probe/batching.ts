@@ -1,0 +1,51 @@
+import type { StreamEvent } from '../../base/events.js';
+
+/** A gap this long ends a burst of opens. */
+const QUIET_MS = 100;
+const MIN_PATIENCE_MS = 2;
+/** One read from sleep costs bpftrace and the daemon up to 1 ms on a virtual machine, so this keeps to 1%. */
+const MAX_PATIENCE_MS = 100;
+const HURRY_MS = 25;
+/** At most this many should collect in the kernel; its smallest buffer holds about 8,000. */
+const MAX_WAITING_EVENTS = 2000;
+
+/**
+ * Decides how long events may wait to be read together. Warm opens wait for as long as their burst has
+ * lasted, so the start of a program is seen at once and the rest of it cheaply.
+ */
+export class Batching {
+  private burstStartMs = 0;
+  private burstEvents = 0;
+  private lastOpenMs = -Infinity;
+  private hurried = { patienceMs: 0, untilMs: -Infinity };
+
+  note(events: readonly StreamEvent[], nowMs: number): void {
+    for (const event of events) {
+      this.burstEvents++;
+      if (event.kind !== 'open' && event.kind !== 'exec') continue;
+      const cold = event.cachedPages === 0 && event.sizeBytes > 0;
+      if (cold || event.timeMs - this.lastOpenMs >= QUIET_MS) {
+        this.burstStartMs = nowMs;
+        this.burstEvents = 0;
+      }
+      this.lastOpenMs = event.timeMs;
+    }
+  }
+
+  /** Returns whether events may have been waiting longer. A greater hurry runs its course first. */
+  hurry(nowMs: number, patienceMs = 0): boolean {
+    const beforeMs = this.mostPatienceMs(nowMs);
+    if (patienceMs <= beforeMs) this.hurried = { patienceMs, untilMs: nowMs + HURRY_MS };
+    return patienceMs < beforeMs;
+  }
+
+  patienceMs(nowMs: number): number {
+    if (nowMs - this.lastOpenMs >= QUIET_MS) return 0;
+    const ageMs = (nowMs - this.burstStartMs) * Math.min(1, MAX_WAITING_EVENTS / this.burstEvents);
+    return Math.round(Math.min(this.mostPatienceMs(nowMs), Math.max(MIN_PATIENCE_MS, ageMs)));
+  }
+
+  private mostPatienceMs(nowMs: number): number {
+    return nowMs < this.hurried.untilMs ? this.hurried.patienceMs : MAX_PATIENCE_MS;
+  }
+}

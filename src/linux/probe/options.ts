@@ -1,0 +1,38 @@
+import type { Volumes } from '../mounts/volumes.js';
+import type { StreamEvent } from '../../base/events.js';
+import type { BytePath } from '../../base/path.js';
+
+export type ProbeState = 'starting' | 'running' | 'degraded';
+
+/** Whom to watch. Every condition given must hold; with none, the whole machine is watched. */
+export interface Scope {
+  /** Real user ids. */
+  uids?: readonly number[];
+  /** A cgroup v2 directory, or its path within the hierarchy. Its descendants are included. */
+  cgroup?: string;
+  /** Only the processes started through `Probe.launch`, and their descendants. */
+  launchedOnly?: boolean;
+}
+
+export interface ProbeOptions extends Scope {
+  volumes: Volumes;
+  /** Gives an equal string that is kept anyway, so that the probe need not keep a copy. */
+  share?: (path: BytePath) => BytePath;
+  /** Report each open, not only a program's first of each file. */
+  repeats?: boolean;
+  /** Events in order of time. The array is the receiver's to keep. */
+  onEvents: (events: StreamEvent[]) => void;
+  onState?: (state: ProbeState, reason?: string) => void;
+  onWarning?: (text: string) => void;
+}
+
+export interface ProbeStats {
+  /** Events delivered. */
+  seen: number;
+  /** Records dropped because the kernel's buffer or ours was full. */
+  lost: number;
+  /** Opens and execs left out, by reason. */
+  skipped: Record<string, number>;
+  restarts: number;
+  bpftracePid: number | undefined;
+}

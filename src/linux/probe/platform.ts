@@ -1,0 +1,107 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, readFileSync } from 'node:fs';
+import { codeOf, Failure } from '../../base/failure.js';
+import { BTF, type Tools } from './bpftrace.js';
+
+const OLDEST_BPFTRACE_MINOR = 17;
+const TRACEFS = '/sys/kernel/tracing';
+const TRACEFS_PLACES = [TRACEFS, '/sys/kernel/debug/tracing'];
+const INSTALL_BPFTRACE = 'apt install bpftrace, dnf install bpftrace or pacman -S bpftrace';
+
+/** A condition that the probe needs. `check` says what it found, or throws a Failure with the fix. */
+export interface Requirement {
+  name: string;
+  check: () => string;
+}
+
+function checkRoot(): string {
+  if (process.geteuid?.() === 0) return 'running as root';
+  throw new Failure('Tracing the kernel needs root. Run the command again with sudo.');
+}
+
+function checkBpftrace(): string {
+  const { stdout, stderr, error } = spawnSync('bpftrace', ['--version'], {
+    encoding: 'utf8',
+    timeout: 60_000,
+  });
+  if (codeOf(error) === 'ENOENT')
+    throw new Failure(`bpftrace is not installed, or not on PATH. Install it: ${INSTALL_BPFTRACE}.`);
+  const version = /v?(\d+)\.(\d+)[\w.-]*/.exec(stdout ?? '');
+  if (!version) {
+    const cause = error?.message ?? (stderr.trim().split('\n')[0] || 'it printed no version');
+    throw new Failure(`bpftrace does not run (${cause}). Install it again: ${INSTALL_BPFTRACE}.`);
+  }
+  if (Number(version[1]) === 0 && Number(version[2]) < OLDEST_BPFTRACE_MINOR)
+    throw new Failure(
+      `bpftrace ${version[0]} is too old. Install 0.${OLDEST_BPFTRACE_MINOR} or later, ` +
+        'from your distribution or from https://github.com/bpftrace/bpftrace/releases.',
+    );
+  return version[0];
+}
+
+function checkBtf(): string {
+  if (existsSync(BTF)) return BTF;
+  throw new Failure(
+    `This kernel has no BTF type information (${BTF} is missing). ` +
+      'Boot one built with CONFIG_DEBUG_INFO_BTF=y, as those of current distributions are.',
+  );
+}
+
+function checkLockdown(): string {
+  let mode: string | undefined;
+  try {
+    mode = /\[(\w+)\]/.exec(readFileSync('/sys/kernel/security/lockdown', 'utf8'))?.[1];
+  } catch {
+    return 'not reported by this kernel';
+  }
+  if (mode !== 'confidentiality') return mode ?? 'none';
+  throw new Failure(
+    'Kernel lockdown is set to confidentiality, which forbids tracing. Boot with lockdown=integrity instead.',
+  );
+}
+
+/** The directory of tracefs, which is mounted first if need be. */
+function ensureTracefs(): string {
+  const mounted = TRACEFS_PLACES.find((place) => existsSync(`${place}/events`));
+  if (mounted) return mounted;
+  const { status, stderr, error } = spawnSync(
+    'mount',
+    ['-t', 'tracefs', '-o', 'nosuid,nodev,noexec', 'tracefs', TRACEFS],
+    { encoding: 'utf8' },
+  );
+  // Another process may have mounted it meanwhile.
+  if (status === 0 || existsSync(`${TRACEFS}/events`)) return TRACEFS;
+  throw new Failure(
+    `tracefs is not mounted, and mounting it failed (${error?.message ?? stderr.trim().split('\n')[0]}). ` +
+      `Run "mount -t tracefs tracefs ${TRACEFS}"; a container needs to be privileged.`,
+  );
+}
+
+export const REQUIREMENTS: readonly Requirement[] = [
+  { name: 'root', check: checkRoot },
+  { name: 'bpftrace', check: checkBpftrace },
+  { name: 'BTF', check: checkBtf },
+  { name: 'lockdown', check: checkLockdown },
+  { name: 'tracefs', check: ensureTracefs },
+];
+
+export interface Platform extends Tools {
+  tracefs: string;
+}
+
+let checked: Platform | undefined;
+
+/**
+ * Throws a Failure that names the first thing missing, and its fix. Mounts tracefs if need be.
+ * The rest is checked only until it has passed, since running bpftrace holds up the event loop.
+ */
+export function checkPlatform(): Platform {
+  if (checked) return { ...checked, tracefs: ensureTracefs() };
+  const found = Object.fromEntries(REQUIREMENTS.map(({ name, check }) => [name, check()]));
+  const [major, minor] = found.bpftrace.match(/\d+/g)!.map(Number);
+  return (checked = {
+    tracefs: found.tracefs,
+    bpftraceMinor: major > 0 ? Infinity : minor,
+    canTie: spawnSync('setpriv', ['--pdeathsig', 'KILL', 'true']).status === 0,
+  });
+}

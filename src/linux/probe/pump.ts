@@ -1,0 +1,167 @@
+import { closeSync } from 'node:fs';
+import { Bpftrace, type Tools } from './bpftrace.js';
+import { Decoder, type NamePiece, type WireRecord } from './decoder.js';
+import { ReorderQueue } from './reorder-queue.js';
+import { Pipe } from './pipe.js';
+
+/** Beyond this the pipe is left unread, and in the end the kernel drops records and counts them. */
+const MAX_QUEUED = 16384;
+/** With the receiver's work, about 3 ms of the event loop. */
+const MAX_BATCH = 512;
+const MAX_READS_PER_TURN = 2;
+/** How long records wait for a bpftrace that never catches up. */
+const MAX_HOLD_MS = 250;
+const RECHECK_MS = 1;
+const GIVE_WAY_MS = 3;
+const PATIENT_RECHECK_MS = 5;
+/** How long a turn may block while bpftrace prints what collected. */
+const CATCH_UP_MS = 2;
+
+export interface PumpSink {
+  name(piece: NamePiece): void;
+  /** In order of time. `offsetMs` leads from the kernel's clock to that of `performance.now()`. */
+  records(records: WireRecord[], offsetMs: number): void;
+  /** bpftrace dropped this many. */
+  lost(count: number): void;
+  message(line: string): void;
+  /** How long the next records may wait, to be read together. */
+  patienceMs(): number;
+}
+
+/**
+ * Moves records from one bpftrace to a sink, in order. bpftrace empties one buffer per CPU in turn, so
+ * a record is safe to pass on once bpftrace has been seen asleep after it and the pipe then read dry.
+ */
+export class Pump {
+  readonly bpftrace: Bpftrace;
+  private bytesRead = 0;
+  private readonly queue = new ReorderQueue();
+  private readonly pipe: Pipe;
+  private safeUs = 0;
+  /** No record arrives before it happened. The closest call gives the offset, and follows a suspend. */
+  private offsetMs = Infinity;
+  private held: { newestUs: number; untilMs: number } | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private immediate: NodeJS.Immediate | undefined;
+  private gaveWay = false;
+  private closed = false;
+
+  constructor(
+    script: string,
+    tools: Tools,
+    private readonly sink: PumpSink,
+  ) {
+    const text = (line: string) => this.text(line);
+    const decoder = new Decoder({
+      record: (record) => this.queue.push(record),
+      name: (piece) => sink.name(piece),
+      text,
+    });
+    const onBytes = (bytes: Buffer) => {
+      this.bytesRead += bytes.length;
+      decoder.push(bytes);
+      if (this.queue.length > 0)
+        this.offsetMs = Math.min(this.offsetMs, performance.now() - this.queue.newestUs / 1000);
+    };
+    this.pipe = new Pipe(onBytes, () => {
+      if (this.queue.length >= MAX_BATCH) this.pipe.listen(false);
+      this.wake();
+    });
+    try {
+      this.bpftrace = new Bpftrace(script, tools, this.pipe.writeEnd, text);
+    } catch (error) {
+      this.pipe.close();
+      throw error;
+    } finally {
+      closeSync(this.pipe.writeEnd);
+    }
+  }
+
+  /** Takes a turn as soon as the event loop allows. */
+  wake(): void {
+    if (!this.closed) this.immediate ??= setImmediate(() => this.turn(false));
+  }
+
+  /** Puts off a turn that is due, for long enough that the event loop can read a request and answer it. */
+  giveWay(): void {
+    // Once between turns, or a stream of clients could stop them.
+    if (!this.immediate || this.gaveWay) return;
+    this.gaveWay = true;
+    clearImmediate(this.immediate);
+    clearTimeout(this.timer);
+    this.immediate = undefined;
+    this.turnAfter(GIVE_WAY_MS, false);
+  }
+
+  close(): void {
+    this.closed = true;
+    clearTimeout(this.timer);
+    clearImmediate(this.immediate);
+    this.bpftrace.kill();
+    this.pipe.close();
+  }
+
+  private turn(patient: boolean): void {
+    clearTimeout(this.timer);
+    clearImmediate(this.immediate);
+    this.timer = this.immediate = undefined;
+    this.gaveWay = false;
+    this.bpftrace.resume();
+    const progress = this.fill(patient || this.sink.patienceMs() > 0 ? CATCH_UP_MS : 0);
+    const crowded = this.queue.length >= MAX_QUEUED;
+    const records = this.queue.take(crowded ? Infinity : this.safeUs, MAX_BATCH);
+    if (records.length > 0) this.sink.records(records, this.offsetMs);
+    if (this.closed) return;
+
+    const behind = progress === 'unread' || records.length === MAX_BATCH;
+    const patienceMs = this.sink.patienceMs();
+    this.pipe.listen(!behind && patienceMs === 0);
+    if (behind) this.wake();
+    else if (patienceMs > 0 && progress === 'caught up') {
+      this.bpftrace.pause();
+      this.turnAfter(patienceMs, true);
+    } else if (patienceMs > 0) this.turnAfter(Math.min(patienceMs, PATIENT_RECHECK_MS), true);
+    else if (this.queue.length > 0) this.turnAfter(RECHECK_MS, false);
+  }
+
+  private turnAfter(delayMs: number, patient: boolean): void {
+    this.timer = setTimeout(() => this.turn(patient), delayMs);
+  }
+
+  /** Reads what there is room and time for, and raises `safeUs`. */
+  private fill(waitMs: number): 'unread' | 'busy' | 'caught up' {
+    const asleepMs = this.bpftrace.findAsleep(this.queue.length < MAX_BATCH ? waitMs : 0);
+    const asleepUs = Math.max(this.queue.newestUs, ((asleepMs ?? 0) - this.offsetMs) * 1000);
+    const before = this.bytesRead;
+    let dry = false;
+    for (let reads = 0; !dry && reads < MAX_READS_PER_TURN && this.queue.length < MAX_QUEUED; reads++)
+      dry = this.pipe.read();
+    if (!dry) return 'unread';
+    if (asleepMs === undefined || this.bytesRead - before >= this.pipe.capacityBytes / 2) {
+      this.releaseOverdue();
+      return 'busy';
+    }
+    this.safeUs = Math.max(this.safeUs, asleepUs);
+    this.held = undefined;
+    return 'caught up';
+  }
+
+  /** The wait counts from arrival: when bpftrace is far behind, an old record may have older ones to come. */
+  private releaseOverdue(): void {
+    const nowMs = performance.now();
+    if (this.held && nowMs >= this.held.untilMs) {
+      this.safeUs = Math.max(this.safeUs, this.held.newestUs);
+      this.held = undefined;
+    }
+    if (this.queue.newestUs > this.safeUs)
+      this.held ??= { newestUs: this.queue.newestUs, untilMs: nowMs + MAX_HOLD_MS };
+  }
+
+  private text(line: string): void {
+    const lost = /^(?:\w+: )?Lost (\d+) events?/.exec(line);
+    if (!lost) return this.sink.message(line);
+    this.sink.lost(Number(lost[1]));
+    this.queue.push({ kind: 'L', fields: [this.queue.newestUs, Number(lost[1])] });
+    this.wake();
+  }
+}

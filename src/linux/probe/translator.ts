@@ -1,0 +1,179 @@
+import type { Volumes } from '../mounts/volumes.js';
+import { PAGE_BYTES, UNKNOWN, type StreamEvent } from '../../base/events.js';
+import type { BytePath } from '../../base/path.js';
+import type { WireRecord } from './decoder.js';
+import { NO_SLOT } from './name-columns.js';
+import type { NameTable } from './names.js';
+import type { ProbeStats } from './options.js';
+
+const INODES_FULL = 1;
+const CACHED_BIAS = 2;
+const MAX_EXECS_UNDER_WAY = 1024;
+const MAX_EARLY_RUNS = 16;
+
+interface EarlyRun {
+  inode: number;
+  first: number;
+  count: number;
+}
+
+/** Turns ordered records into events with the model's names. */
+export class Translator {
+  /** Set when a record needed a name that never arrived. The owner clears it. */
+  lacksNames = false;
+  /** Set when the kernel had no room to follow a file. The owner clears it. */
+  lacksRoom = false;
+  private timeMs = 0;
+  private generation = 0;
+  private events: StreamEvent[] = [];
+  /** By process: pages read by an exec that has not yet named its binary. */
+  private readonly earlyRuns = new Map<number, EarlyRun[]>();
+  private readonly pagesPerMachinePage: number;
+
+  constructor(
+    private readonly names: NameTable,
+    private readonly volumes: Volumes,
+    private readonly stats: ProbeStats,
+    machinePageBytes: number,
+    private readonly share: (path: BytePath) => BytePath = (path) => path,
+  ) {
+    this.pagesPerMachinePage = machinePageBytes / PAGE_BYTES;
+  }
+
+  translate(records: readonly WireRecord[], offsetMs: number): StreamEvent[] {
+    this.events = [];
+    this.generation = this.volumes.generation();
+    for (const record of records) {
+      this.timeMs = Math.max(this.timeMs, record.fields[0] / 1000 + offsetMs);
+      this.translateOne(record);
+    }
+    return this.events;
+  }
+
+  private translateOne({ kind, fields }: WireRecord): void {
+    const { timeMs, events } = this;
+    const pid = fields[1];
+    switch (kind) {
+      case 'O':
+      case 'D': {
+        const sizeBytes = fields[3];
+        const directory = kind === 'D';
+        const cachedPages = directory ? UNKNOWN : this.cachedPages(fields[4]);
+        const path = this.opened(this.names.find(fields[2]), pid, sizeBytes);
+        if (path) events.push({ kind: 'open', timeMs, pid, path, sizeBytes, cachedPages, directory });
+        break;
+      }
+      case 'X':
+        this.exec(fields);
+        break;
+      case 'M': {
+        const slot = this.names.find(fields[2]);
+        // A file that was never named was never reported as opened.
+        if (this.lastPath(slot) && this.name(slot, pid)) this.miss(slot, pid, fields[3], fields[4]);
+        break;
+      }
+      case 'B':
+        this.holdEarlyRun(pid, { inode: fields[2], first: fields[3], count: fields[4] });
+        break;
+      case 'V': {
+        const path = this.lastPath(this.names.find(fields[1]));
+        if (path) events.push({ kind: 'evict', timeMs, path });
+        break;
+      }
+      case 'F':
+        events.push({ kind: 'fork', timeMs, pid, child: fields[2] });
+        break;
+      case 'Q':
+        this.exit(pid);
+        break;
+      case 'S':
+        this.skip('path too deep');
+        break;
+      case 'L':
+        this.earlyRuns.clear();
+        events.push({ kind: 'lost', timeMs, count: fields[1] });
+        break;
+    }
+  }
+
+  private exec([, pid, id, sizeBytes, cached, inode, command, place]: number[]): void {
+    const runs = this.earlyRuns.get(pid)?.filter((run) => run.inode === inode) ?? [];
+    this.earlyRuns.delete(pid);
+    let cachedPages = this.cachedPages(cached);
+    const slot = this.names.find(id);
+    const path = this.opened(slot, pid, sizeBytes);
+    if (!path) return;
+    // What the exec itself had to read was not cached.
+    for (const { count } of runs)
+      if (cachedPages > 0) cachedPages = Math.max(0, cachedPages - count * this.pagesPerMachinePage);
+    const { timeMs } = this;
+    this.events.push({ kind: 'exec', timeMs, pid, path, sizeBytes, cachedPages, command, place });
+    for (const { first, count } of runs) this.miss(slot, pid, first, count);
+  }
+
+  /** Threads that end together can each see that they are the last. The later record counts. */
+  private exit(pid: number): void {
+    this.earlyRuns.delete(pid);
+    for (let at = this.events.length - 1; at >= Math.max(0, this.events.length - 16); at--) {
+      const event = this.events[at];
+      if (event.kind === 'fork' && event.child === pid) break;
+      if (event.kind === 'exit' && event.pid === pid) this.events.splice(at, 1);
+    }
+    this.events.push({ kind: 'exit', timeMs: this.timeMs, pid });
+  }
+
+  /** Pages past the size at the last open were written since, or only fill a large folio. */
+  private miss(slot: number, pid: number, first: number, count: number): void {
+    const firstPage = first * this.pagesPerMachinePage;
+    const pages = Math.min(
+      count * this.pagesPerMachinePage,
+      Math.ceil(this.names.rows.sizes[slot] / PAGE_BYTES) - firstPage,
+    );
+    const path = this.lastPath(slot);
+    if (pages > 0 && path)
+      this.events.push({ kind: 'miss', timeMs: this.timeMs, pid, path, firstPage, pages });
+  }
+
+  private holdEarlyRun(pid: number, run: EarlyRun): void {
+    if (this.earlyRuns.size >= MAX_EXECS_UNDER_WAY) this.earlyRuns.clear();
+    const runs = this.earlyRuns.get(pid);
+    if (!runs) this.earlyRuns.set(pid, [run]);
+    else if (runs.length < MAX_EARLY_RUNS) runs.push(run);
+  }
+
+  private cachedPages(cached: number): number {
+    if (cached === INODES_FULL) this.lacksRoom = true;
+    return cached < CACHED_BIAS ? UNKNOWN : (cached - CACHED_BIAS) * this.pagesPerMachinePage;
+  }
+
+  private opened(slot: number, pid: number, sizeBytes: number): BytePath | undefined {
+    const path = slot === NO_SLOT ? undefined : this.name(slot, pid);
+    if (path) {
+      this.names.rows.sizes[slot] = sizeBytes;
+      return path;
+    }
+    if (slot !== NO_SLOT && this.names.inside(slot) !== undefined) return this.skip('mount out of reach');
+    this.lacksNames = true;
+    return this.skip('name lost');
+  }
+
+  private lastPath(slot: number): BytePath | undefined {
+    return slot === NO_SLOT ? undefined : this.names.rows.paths[slot];
+  }
+
+  /** A failure is not remembered: the process may have gone, and the next one may show its mounts. */
+  private name(slot: number, pid: number): BytePath | undefined {
+    const { names, generation } = this;
+    const { paths, generations, devices } = names.rows;
+    if (generations[slot] === generation && paths[slot]) return paths[slot];
+    const inside = names.inside(slot);
+    const path = inside && this.volumes.name(devices[slot], inside, pid);
+    if (!path) return undefined;
+    names.setPath(slot, this.share(path), generation);
+    return paths[slot];
+  }
+
+  private skip(reason: string): undefined {
+    this.stats.skipped[reason] = (this.stats.skipped[reason] ?? 0) + 1;
+  }
+}

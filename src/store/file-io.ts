@@ -1,0 +1,91 @@
+import { constants } from 'node:fs';
+import { open, rename, rm } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { getSystemErrorMap } from 'node:util';
+import { BadInput, codeOf, messageOf } from '../base/failure.js';
+import { formatSize } from '../base/units.js';
+
+/** A failed call's cause as a clause, without Node's repeat of the call and its unescaped path. */
+export function causeOf(error: unknown): string {
+  const errno = error instanceof Error ? (error as NodeJS.ErrnoException).errno : undefined;
+  const message = getSystemErrorMap().get(errno ?? 0)?.[1] ?? messageOf(error);
+  return message.replace(/^[A-Z](?![A-Z])/, (letter) => letter.toLowerCase()).replace(/\.$/, '');
+}
+
+export function tooLarge(maxBytes: number): BadInput {
+  return new BadInput(`it is larger than the limit of ${formatSize(maxBytes)}`);
+}
+
+/** A regular file, or its first `prefixBytes`. Never waits on a FIFO or reads a device. */
+export async function readRegularFile(
+  path: string,
+  maxBytes: number,
+  prefixBytes = Infinity,
+): Promise<{ bytes: Buffer; modifiedMs: number }> {
+  const file = await open(path, constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOCTTY);
+  try {
+    const stats = await file.stat();
+    if (!stats.isFile()) throw new BadInput('it is not a regular file');
+    const size = Math.min(stats.size, prefixBytes);
+    if (size > maxBytes) throw tooLarge(maxBytes);
+    const bytes = Buffer.allocUnsafeSlow(size);
+    let length = 0;
+    while (length < size) {
+      const { bytesRead } = await file.read(bytes, length, size - length, length);
+      if (bytesRead === 0) break;
+      length += bytesRead;
+    }
+    return { bytes: bytes.subarray(0, length), modifiedMs: stats.mtimeMs };
+  } finally {
+    await file.close();
+  }
+}
+
+export async function syncDirectory(path: string): Promise<void> {
+  const directory = await open(path, constants.O_RDONLY | constants.O_DIRECTORY);
+  await directory.sync().finally(() => directory.close());
+}
+
+export async function renameIfPresent(from: string, to: string): Promise<boolean> {
+  try {
+    await rename(from, to);
+    return true;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return false;
+    throw error;
+  }
+}
+
+export const TEMPORARY = /\.[0-9a-z]+\.tmp$/;
+
+/**
+ * After a crash at any moment `path` is either as it was or complete. `beforeReplacing` runs once the new
+ * content is safely on disk. Gives the number of bytes written.
+ */
+export async function writeAtomically(
+  path: string,
+  pieces: Iterable<Uint8Array>,
+  beforeReplacing?: () => Promise<void>,
+): Promise<number> {
+  const temporary = `${path}.${Math.floor(Math.random() * 2 ** 40).toString(36)}.tmp`;
+  const file = await open(temporary, 'wx', 0o600);
+  let bytes = 0;
+  try {
+    try {
+      for (const piece of pieces) {
+        await file.writeFile(piece);
+        bytes += piece.length;
+      }
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+    await beforeReplacing?.();
+    await rename(temporary, path);
+  } catch (error) {
+    await rm(temporary, { force: true }).catch(() => {});
+    throw error;
+  }
+  await syncDirectory(dirname(path));
+  return bytes;
+}

@@ -1,0 +1,98 @@
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { cli, runToEnd, scratchDirectory } from '../../support/cli.js';
+import { BIN } from '../../support/daemon.js';
+import { describeKernel } from '../../support/kernel.js';
+import { diskForTest } from '../../support/mounts.js';
+
+/** A configuration and a socket of the test's own, so that an installed service plays no part. */
+function ownFiles(settings = '') {
+  const directory = scratchDirectory();
+  writeFileSync(`${directory}/config.toml`, settings);
+  return ['--config', `${directory}/config.toml`, '--socket', `${directory}/socket`];
+}
+
+function parse({ code, stdout }) {
+  const { ok, checks } = JSON.parse(stdout);
+  return {
+    code,
+    ok,
+    ...Object.fromEntries(checks.map(({ name, status, detail }) => [name, `${status}: ${detail}`])),
+  };
+}
+
+function withBpftrace(script) {
+  const directory = scratchDirectory();
+  writeFileSync(`${directory}/bpftrace`, `#!/bin/sh\n${script}`, { mode: 0o755 });
+  return { env: { ...process.env, PATH: `${directory}:${process.env.PATH}` } };
+}
+
+const saying = (pattern) => expect.stringMatching(pattern);
+
+describeKernel('prefetchd doctor', () => {
+  test('passes on a machine that has everything, and leaves nothing behind', async () => {
+    const scratch = `${diskForTest({ megabytes: 32 }).path}/tmp`;
+    mkdirSync(scratch);
+    const { code, stdout } = await cli(['doctor', ...ownFiles()], {
+      env: { ...process.env, TMPDIR: scratch },
+    });
+    expect(stdout).toMatch(/^ok +probe +attached in .* saw \d+ events/m);
+    expect(stdout).toMatch(/^ok +prefetch +read 1.0 MiB from \S*loop/m);
+    expect(stdout).toMatch(/^note +daemon/m);
+    expect(code).toBe(0);
+    expect(readdirSync(scratch)).toEqual([]);
+  });
+
+  test('reports every fault at once, each with its fix', async () => {
+    const result = await cli(
+      ['doctor', '--json', ...ownFiles('predictr = "pcm"')],
+      withBpftrace('echo bpftrace v0.14.0'),
+    );
+    expect(parse(result)).toMatchObject({
+      code: 1,
+      ok: false,
+      bpftrace: saying(/^failed: .*v0.14.0 is too old. Install 0.17/),
+      configuration: saying(/^failed: .*config.toml.*predictr/s),
+      probe: 'skipped: needs bpftrace',
+    });
+  });
+
+  test("passes on bpftrace's own error, and checks the scope", async () => {
+    const refusing = withBpftrace(
+      '[ "$1" = --version ] && exec echo v0.20.2; echo "ERROR: no maps" >&2; exit 9',
+    );
+    expect(
+      parse(await cli(['doctor', '--json', '--cgroup', '/no/such', ...ownFiles()], refusing)),
+    ).toMatchObject({
+      configuration: saying(/^failed: \/no\/such is not a cgroup/),
+      probe: saying(/^failed: .*status 9: ERROR: no maps/),
+    });
+  });
+
+  test('names a missing bpftrace, missing BTF and lockdown', async () => {
+    const script = `mount -t tmpfs none /sys/kernel; mkdir /sys/kernel/security
+      echo 'none integrity [confidentiality]' >/sys/kernel/security/lockdown; PATH=/none exec "$@"`;
+    const command = [process.execPath, BIN, 'doctor', '--json', ...ownFiles()];
+    expect(
+      parse(await runToEnd('unshare', ['--mount', 'sh', '-ec', script, 'sh', ...command])),
+    ).toMatchObject({
+      code: 1,
+      bpftrace: saying(/^failed: .*apt install bpftrace/),
+      BTF: saying(/^failed: .*CONFIG_DEBUG_INFO_BTF/),
+      lockdown: saying(/^failed: .*lockdown=integrity/),
+      tracefs: saying(/^failed: .*mount -t tracefs/),
+    });
+  });
+});
+
+test('prefetchd doctor tells a user without root to use sudo', async () => {
+  // The capability lets nobody read a checkout in root's home.
+  const capability = ['--inh-caps', '+dac_read_search', '--ambient-caps', '+dac_read_search'];
+  const asNobody = process.getuid() === 0 ? ['setpriv', '--reuid', '65534', ...capability] : [];
+  const [file, ...args] = [...asNobody, process.execPath, BIN, 'doctor', '--json', ...ownFiles()];
+  expect(parse(await runToEnd(file, args))).toMatchObject({
+    code: 1,
+    root: saying(/^failed: .*sudo/),
+    probe: 'skipped: needs root',
+  });
+});

@@ -1,0 +1,27 @@
+import { expect, test } from 'vitest';
+import { extentsOf, takeSlice } from '../../../src/linux/prefetch/extents.js';
+
+const kib = (...pairs) => pairs.map(([offset, length]) => ({ offset: offset * 1024, length: length * 1024 }));
+
+test('ranges keep their order, join their neighbours and end with the file', () => {
+  expect(extentsOf([8, 2, 10, 1, 0, 1, 19, 9, 50, 1, -1, 1], 81_000, 4096)).toEqual(
+    kib([32, 12], [0, 4], [76, 4]),
+  );
+});
+
+test('on a machine with 64 KiB pages, ranges grow to whole pages', () => {
+  expect(extentsOf([1, 1, 3, 1, 47, 2], 2 ** 20, 65_536)).toEqual(kib([0, 64], [128, 128]));
+});
+
+test('a slice stops at either bound and loses nothing', () => {
+  const extents = kib([0, 300], [1000, 8]);
+  expect(takeSlice(extents, { extents: 9, bytes: 256 * 1024 }, 128 * 1024)).toEqual([
+    kib([0, 128], [128, 128]),
+    kib([256, 44], [1000, 8]),
+  ]);
+  expect(takeSlice(extents, { extents: 1, bytes: 2 ** 20 }, 2 ** 20)).toEqual([
+    kib([0, 300]),
+    kib([1000, 8]),
+  ]);
+  expect(takeSlice(extents, { extents: 2, bytes: 2 ** 20 }, 2 ** 20)).toEqual([extents, []]);
+});
