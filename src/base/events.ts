@@ -2,6 +2,8 @@ import type { BytePath } from './path.js';
 
 /** Pages are counted in this unit everywhere, whatever the machine's page size, so that models travel. */
 export const PAGE_BYTES = 4096;
+/** The kernel's default readahead window. A file this small is one request, and a part is little cheaper. */
+export const SMALL_FILE_BYTES = 128 * 1024;
 /** A size or page count that the source of an event could not tell. */
 export const UNKNOWN = -1;
 
@@ -22,6 +24,8 @@ interface FileEvent extends ProcessEvent {
 export interface OpenEvent extends FileEvent {
   kind: 'open';
   directory: boolean;
+  /** Opened with O_DIRECT, so its reads go around the page cache. */
+  direct?: boolean;
 }
 
 /** `path` is the binary that now runs: for a script, its interpreter. */
@@ -31,6 +35,12 @@ export interface ExecEvent extends FileEvent {
   command: number;
   /** Unsigned 32-bit hash of the working directory's own name; 0 if unknown. */
   place: number;
+  /** Unsigned 32 bits that tell working directories of one name apart, on one machine. */
+  cwd?: number;
+  /** The real user id. */
+  uid?: number;
+  /** Until it execs again, this process and its forks report all that they touch of files over SMALL_FILE_BYTES. */
+  touches?: boolean;
 }
 
 export interface ForkEvent extends ProcessEvent {
@@ -51,6 +61,21 @@ export interface MissEvent extends ProcessEvent {
   pages: number;
 }
 
+/** The process read or mapped in these pages of a file that it has opened, whether or not they were cached. */
+export interface TouchEvent extends Omit<MissEvent, 'kind'> {
+  kind: 'touch';
+}
+
+/**
+ * The process resolved a name without reading its file: a stat, access, readlink or failed open, or the way through
+ * a symbolic link. The daemon's probe reports only those that had to wait for storage.
+ */
+export interface LookupEvent extends ProcessEvent {
+  kind: 'lookup';
+  /** Without `.`, `..` or empty parts. It may lead through symbolic links, and need not exist. */
+  path: BytePath;
+}
+
 /** The first page of a file to leave the page cache since the file was last opened. */
 export interface EvictEvent {
   kind: 'evict';
@@ -65,4 +90,13 @@ export interface LostEvent {
   count: number;
 }
 
-export type StreamEvent = OpenEvent | ExecEvent | ForkEvent | ExitEvent | MissEvent | EvictEvent | LostEvent;
+export type StreamEvent =
+  | OpenEvent
+  | ExecEvent
+  | ForkEvent
+  | ExitEvent
+  | MissEvent
+  | TouchEvent
+  | LookupEvent
+  | EvictEvent
+  | LostEvent;

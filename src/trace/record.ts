@@ -22,6 +22,9 @@ function fieldsOf(event: StreamEvent): (string | number)[] {
       return [event.pid, event.child];
     case 'exit':
       return [event.pid];
+    case 'lookup':
+      return [event.pid];
+    case 'touch':
     case 'miss':
       return [event.pid, event.firstPage, event.pages];
     case 'evict':

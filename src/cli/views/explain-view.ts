@@ -1,5 +1,5 @@
-import { GUESS_BYTES, SMALL_FILE_BYTES } from '../../engine/plan/pages.js';
-import { PAGE_BYTES } from '../../base/events.js';
+import { GUESS_BYTES } from '../../engine/plan/pages.js';
+import { PAGE_BYTES, SMALL_FILE_BYTES } from '../../base/events.js';
 import type { Paint } from '../../base/colour.js';
 import { printable } from '../../base/path.js';
 import { formatCount, formatCounted, formatDuration, formatSize } from '../../base/units.js';

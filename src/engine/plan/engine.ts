@@ -8,6 +8,8 @@ import {
   type OpenEvent,
   PAGE_BYTES,
   type StreamEvent,
+  SMALL_FILE_BYTES,
+  type TouchEvent,
 } from '../../base/events.js';
 import { type Stream, Streams } from '../streams/streams.js';
 import type { BytePath } from '../../base/path.js';
@@ -15,13 +17,15 @@ import { RouteWindow } from './route-window.js';
 import { ContextWindow } from './context-window.js';
 import { Tickets, type DryRunListener } from './tickets.js';
 import { type OutcomeListener, Outcomes } from './outcomes.js';
-import { GUESS_BYTES, SMALL_FILE_BYTES } from './pages.js';
+import { GUESS_BYTES } from './pages.js';
 import type { PrefetchSink } from './requests.js';
 import { Warmth } from './warmth.js';
 
 export interface EngineOptions {
   /** Whether a process's repeated opens of a file are left out of the model. Default: true. */
   firstTouch?: boolean;
+  /** For a model that is to be shipped: a route covers its command's whole life and every run, and is for any user. */
+  wholeRuns?: boolean;
   /** Default: 8192. */
   maxStreams?: number;
   /** How long a file that was just checked is taken to stay cached, if nobody reports evictions. Default: 250. */
@@ -89,6 +93,7 @@ export class Engine {
       // Queued work outlives the process: what followed it before is often its parent's next child.
       case 'exit':
         return this.streams.exit(event.pid);
+      case 'touch':
       case 'miss':
         return this.miss(event);
       case 'evict':
@@ -252,7 +257,7 @@ export class Engine {
     return true;
   }
 
-  private miss({ pid, path, firstPage, pages }: MissEvent): void {
+  private miss({ pid, path, firstPage, pages }: MissEvent | TouchEvent): void {
     const { files } = this.model;
     const file = files.find(path);
     if (file === NO_FILE || files.sizes[file] <= SMALL_FILE_BYTES) return;

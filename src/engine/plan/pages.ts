@@ -1,8 +1,6 @@
-import { PAGE_BYTES } from '../../base/events.js';
+import { PAGE_BYTES, SMALL_FILE_BYTES } from '../../base/events.js';
 import type { PrefetchRequest } from './requests.js';
 
-/** The kernel's default readahead window. A file this small is one request, and a part is little cheaper. */
-export const SMALL_FILE_BYTES = 128 * 1024;
 /** How much to read of a file whose useful pages are unknown: 64 ms of a 250 MB/s volume. */
 export const GUESS_BYTES = 16 * 1024 * 1024;
 

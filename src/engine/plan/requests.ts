@@ -6,6 +6,10 @@ export interface PrefetchRequest {
   readonly file: FileId;
   readonly path: BytePath;
   readonly directory: boolean;
+  /** Only resolve the name, and any symbolic links on the way. It need not exist. */
+  readonly lookup?: boolean;
+  /** The path is a guess for this user, so it is read only if the user could read it too. */
+  readonly uid?: number;
   /** The size last seen, or UNKNOWN. */
   readonly sizeBytes: number;
   /**

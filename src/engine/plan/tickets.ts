@@ -1,10 +1,10 @@
 import type { Model } from '../model/model.js';
 import type { FileId } from '../model/predictor.js';
 import { countPages } from '../model/ranges.js';
-import { PAGE_BYTES } from '../../base/events.js';
+import { PAGE_BYTES, SMALL_FILE_BYTES } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
 import type { Outcomes, Prefetch } from './outcomes.js';
-import { pagesToRead, SMALL_FILE_BYTES } from './pages.js';
+import { pagesToRead } from './pages.js';
 import {
   dueAfter,
   type PrefetchRequest,

@@ -2,8 +2,8 @@ import type { FileTable } from '../model/file-table.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
 import { countPages } from '../model/ranges.js';
 import { withRoomFor } from '../model/sections.js';
-import { UNKNOWN } from '../../base/events.js';
-import { pagesToRead, SMALL_FILE_BYTES } from './pages.js';
+import { UNKNOWN, SMALL_FILE_BYTES } from '../../base/events.js';
+import { pagesToRead } from './pages.js';
 
 /** A directory has no pages whose eviction could be reported; those of the files below it stand in. */
 const DIRECTORY_TRUST_MS = 300_000;

@@ -1,6 +1,6 @@
-import { UNKNOWN } from '../../base/events.js';
+import { UNKNOWN, SMALL_FILE_BYTES } from '../../base/events.js';
 import type { Volumes } from '../mounts/volumes.js';
-import { GUESS_BYTES, pagesToRead, SMALL_FILE_BYTES } from '../../engine/plan/pages.js';
+import { GUESS_BYTES, pagesToRead } from '../../engine/plan/pages.js';
 import type { PrefetchRequest, PrefetchResult } from '../../engine/plan/requests.js';
 import { machinePageBytes } from '../system/page-size.js';
 import type { Budget } from './memory/budget.js';
