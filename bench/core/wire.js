@@ -16,8 +16,8 @@ export class WireEncoder {
     const file = () =>
       hex(this.#idOf(path.split('/').filter((name) => !/^\.{0,2}$/.test(name))), Math.max(0, sizeBytes));
     let line;
-    if (kind === 'open') line = directory ? `D ${head} ${file()}` : `O ${head} ${file()} ${CACHED_UNKNOWN}`;
-    else if (kind === 'exec') line = `X ${head} ${file()} ${hex(CACHED_UNKNOWN, 0, command, place)}`;
+    if (kind === 'open') line = directory ? `D ${head} ${file()}` : `O ${head} ${file()} ${CACHED_UNKNOWN} 0`;
+    else if (kind === 'exec') line = `X ${head} ${file()} ${hex(CACHED_UNKNOWN, 0, command, place, 0, 0, 0)}`;
     else if (kind === 'fork') line = `F ${head} ${hex(child)}`;
     else if (kind === 'exit') line = `Q ${head}`;
     else return false;

@@ -2,7 +2,7 @@
 import type { BytePath } from '../../base/path.js';
 
 /** How many numbers follow each letter. */
-const FIELD_COUNTS = { N: 5, O: 5, D: 4, X: 8, M: 5, B: 5, V: 2, F: 3, Q: 2, S: 1, A: 3, H: 1 } as const;
+const FIELD_COUNTS = { N: 5, O: 6, D: 4, X: 11, M: 5, B: 5, V: 2, F: 3, Q: 2, S: 1, A: 3, H: 1 } as const;
 const MAX_LINE_BYTES = 512;
 const MAX_DIGITS = 16;
 const NEWLINE = 10;

@@ -20,6 +20,10 @@ export interface ProbeOptions extends Scope {
   share?: (path: BytePath) => BytePath;
   /** Report each open, not only a program's first of each file. */
   repeats?: boolean;
+  /** Report every touch and every lookup of the watched processes, cached or not. */
+  detail?: 'all';
+  /** Find touches as on a kernel before 6.12, whatever this one offers. */
+  touchFallback?: boolean;
   /** Events in order of time. The array is the receiver's to keep. */
   onEvents: (events: StreamEvent[]) => void;
   onState?: (state: ProbeState, reason?: string) => void;

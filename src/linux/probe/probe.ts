@@ -4,6 +4,7 @@ import { formatDuration } from '../../base/units.js';
 import { Attachment } from './attachment.js';
 import type { ProbeOptions, ProbeState, ProbeStats } from './options.js';
 import { checkPlatform } from './platform.js';
+import { TOUCH_METHODS, touchSource } from './touch-source.js';
 
 export { checkPlatform } from './platform.js';
 export type { ProbeOptions, ProbeState, ProbeStats, Scope } from './options.js';
@@ -35,6 +36,11 @@ export class Probe {
     } else if (!this.stopped) {
       throw new Failure(`The probe could not be attached: ${await attachment.ended}. ${ATTACH_ADVICE}`);
     }
+  }
+
+  /** How touches are found, in words that follow "from". Throws a Failure where the probe cannot run. */
+  get touchMethod(): string {
+    return TOUCH_METHODS[touchSource(this.options, checkPlatform().tracefs)];
   }
 
   /** Resolves once everything that happened before the call has been delivered, or the probe is down. */

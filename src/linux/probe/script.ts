@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, statfsSync, statSync } from 'node:fs';
+import { constants, existsSync, readFileSync, statfsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { BadInput, Failure } from '../../base/failure.js';
 import { installedFile } from '../../base/installation.js';
@@ -71,6 +71,7 @@ export function buildScript(options: ScriptOptions): string {
   return expandMacros(readFileSync(SOURCE, 'utf8'), {
     TOKEN: options.token,
     ...scopeSettings(options),
+    DIRECT_FLAG: constants.O_DIRECT,
     REPEATS: Number(options.repeats ?? false),
     ...(/\border;/.test(readFileSync(addFormat, 'utf8')) ? {} : { FOLIO_ORDER: 0 }),
   }).replace(/^tracepoint:syscalls:(\w+),\n/gm, (line, call: string) =>

@@ -60,7 +60,8 @@ export class Translator {
         const directory = kind === 'D';
         const cachedPages = directory ? UNKNOWN : this.cachedPages(fields[4]);
         const path = this.opened(this.names.find(fields[2]), pid, sizeBytes);
-        if (path) events.push({ kind: 'open', timeMs, pid, path, sizeBytes, cachedPages, directory });
+        const direct = !directory && fields[5] !== 0;
+        if (path) events.push({ kind: 'open', timeMs, pid, path, sizeBytes, cachedPages, directory, direct });
         break;
       }
       case 'X':
@@ -96,7 +97,7 @@ export class Translator {
     }
   }
 
-  private exec([, pid, id, sizeBytes, cached, inode, command, place]: number[]): void {
+  private exec([, pid, id, sizeBytes, cached, inode, command, place, cwd, uid]: number[]): void {
     const runs = this.earlyRuns.get(pid)?.filter((run) => run.inode === inode) ?? [];
     this.earlyRuns.delete(pid);
     let cachedPages = this.cachedPages(cached);
@@ -107,7 +108,7 @@ export class Translator {
     for (const { count } of runs)
       if (cachedPages > 0) cachedPages = Math.max(0, cachedPages - count * this.pagesPerMachinePage);
     const { timeMs } = this;
-    this.events.push({ kind: 'exec', timeMs, pid, path, sizeBytes, cachedPages, command, place });
+    this.events.push({ kind: 'exec', timeMs, pid, path, sizeBytes, cachedPages, command, place, cwd, uid });
     for (const { first, count } of runs) this.miss(slot, pid, first, count);
   }
 

@@ -63,6 +63,15 @@ describeKernel('what the probe reports of the page cache', () => {
     },
   );
 
+  test('whether an open goes around the cache', async () => {
+    const { path } = diskForTest({ megabytes: 16, files: { file: PAGE } });
+    const script = "use Fcntl 'O_DIRECT'; sysopen F, 'file', $_ or die for 0, O_DIRECT";
+    expect(below(path, await watcher.perl(script, path))).toMatchObject([
+      { direct: false },
+      { direct: true },
+    ]);
+  });
+
   test('no miss for pages that are written', async () => {
     const { path } = diskForTest({ megabytes: 32, files: { old: 20 * PAGE } });
     chmodSync(path, 0o777);

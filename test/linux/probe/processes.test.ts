@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdirSync, readFileSync, realpathSync, rmdirSync } from 'node:fs';
+import { mkdirSync, readFileSync, realpathSync, rmdirSync, statSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { commandHash, placeHash } from '../../../src/linux/probe/command-hash.js';
 import { BadInput } from '../../../src/base/failure.js';
@@ -72,6 +72,14 @@ describeKernel('the processes that the probe reports', () => {
       hashes.add(exec.command);
     }
     expect(hashes.size).toBe(lengths.length);
+  });
+
+  test('carry their user, and tell working directories of one name apart', async () => {
+    const { path } = diskForTest({ megabytes: 16, files: { 'a/app/f': 0, 'b/app/f': 0 } });
+    for (const cwd of [`${path}/a/app`, `${path}/b/app`]) {
+      const [exec] = lifeOf(await watcher.run(['true'], { cwd }));
+      expect(exec).toMatchObject({ uid: watcher.uid, cwd: statSync(cwd).ino, place: placeHash('/app') });
+    }
   });
 
   test('are only those of the given uid', async () => {
