@@ -13,6 +13,8 @@
 enum { MAX_LISTING_BYTES = 256 * 1024, LISTING_BUFFER_BYTES = 32 * 1024, MAX_ENTRY_BYTES = 280 };
 // A report of 2 MiB.
 enum { MAX_SURVEYED_EXTENTS = 131072 };
+// A lookup that slept for longer waited for a block that somebody else had asked for, and not just for a lock.
+static const double SHORTEST_WAIT_MS = 0.2;
 
 static double now_ms(void) {
   struct timespec now;
@@ -120,7 +122,21 @@ static int act(const struct order *order, const struct file *file, struct report
   return read_pages(order, file, report, sample);
 }
 
+static void resolve(const struct order *order, struct report *report) {
+  struct rusage before, after;
+  getrusage(RUSAGE_THREAD, &before);
+  double start_ms = now_ms();
+  int result = resolve_safely(order);
+  report->head.end_ms = now_ms();
+  getrusage(RUSAGE_THREAD, &after);
+  report->head.read_ms = report->head.end_ms - start_ms;
+  bool slept = after.ru_nvcsw > before.ru_nvcsw && (order->flags & SERVED || report->head.read_ms > SHORTEST_WAIT_MS);
+  report->head.requests = slept || after.ru_inblock > before.ru_inblock;
+  report->head.outcome = result < 0 ? result : report->head.requests ? DONE : RESIDENT;
+}
+
 void carry_out(const struct order *order, struct report *report) {
+  if (order->flags & LOOKUP) return resolve(order, report);
   bool counts_trips = order->flags & DIRECTORY;
   long trips = counts_trips ? trips_to_storage(order) : 0;
   struct file file;

@@ -12,7 +12,7 @@
 
 // The messages, as in src/linux/prefetch/reader/orders.ts. Numbers are doubles, which JavaScript writes most cheaply.
 enum action { READ, DRY_RUN, SURVEY, EVICT };
-enum flag { SERVED = 1, OWN_PAGES = 2, VERIFY = 4, ANY_MOUNT = 8, DIRECTORY = 16 };
+enum flag { SERVED = 1, OWN_PAGES = 2, VERIFY = 4, ANY_MOUNT = 8, DIRECTORY = 16, LOOKUP = 32 };
 // A negative outcome is an errno.
 enum outcome { DONE, RESIDENT, DAX };
 enum retention { UNTRIED, KEPT, DROPPED };
@@ -21,6 +21,8 @@ enum retention { UNTRIED, KEPT, DROPPED };
 // mount, each ended by a zero byte.
 struct order_head {
   double length, id, action, flags, mount_id;
+  // The user who must be able to open the path too. Root always is.
+  double uid;
   // The first `pieces` of the extents are read. The others are only looked at.
   double pieces, extents;
 };
@@ -67,6 +69,7 @@ struct file {
 // safe-open.c
 int prepare_opening(void);
 int open_safely(const struct order *order, struct file *file);
+int resolve_safely(const struct order *order);
 bool is_writable(const struct file *file);
 
 // pages.c

@@ -10,17 +10,18 @@
 #include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/vfs.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
 // The kernel's own numbers and layouts, since the headers at hand may be older than the kernel.
 enum { OPENAT2 = 437, AUTOFS_MAGIC = 0x187 };
 enum { NO_XDEV = 0x01, NO_SYMLINKS = 0x04, BENEATH = 0x08, IN_ROOT = 0x10, CACHED = 0x20 };
-enum { EMPTY_PATH_NO_SYNC = 0x1000 | 0x4000, TYPE_SIZE_MOUNT = 0x1 | 0x200 | 0x1000 };
+enum { EMPTY_PATH_NO_SYNC = 0x1000 | 0x4000, MODE_OWNER_SIZE_MOUNT = 0x3 | 0x8 | 0x200 | 0x1000 };
 enum { ATTRIBUTE_AUTOMOUNT = 0x1000, ATTRIBUTE_DAX = 0x200000 };
 
 struct facts {
   uint64_t before_attributes, attributes;
-  uint32_t before_mode[3];
+  uint32_t links, uid, gid;
   uint16_t mode;
   uint64_t inode, size, before_mount[12], mount_id, rest[13];
 };
@@ -28,6 +29,8 @@ _Static_assert(sizeof(struct facts) == 256 && offsetof(struct facts, mount_id) =
 
 enum { WITHIN_MOUNT = NO_SYMLINKS | NO_XDEV | BENEATH, ACROSS_MOUNTS = NO_SYMLINKS | IN_ROOT };
 enum { BEHIND_AUTOMOUNT = -EREMOTE, MOUNT_CHANGED = -EXDEV };
+// As in the kernel.
+enum { MAX_LINKS = 40 };
 
 static int own_descriptors;
 
@@ -38,13 +41,13 @@ int prepare_opening(void) {
 }
 
 static int look_up(int directory, const char *path, uint64_t resolve) {
-  uint64_t how[3] = {O_PATH, 0, resolve};
+  uint64_t how[3] = {O_PATH | (resolve & NO_SYMLINKS ? O_NOFOLLOW : 0), 0, resolve};
   return checked(syscall(OPENAT2, directory, path, how, sizeof how));
 }
 
 // What the kernel already knows, without asking a server.
 static int find_facts(int handle, struct facts *facts) {
-  return checked(syscall(SYS_statx, handle, "", EMPTY_PATH_NO_SYNC, TYPE_SIZE_MOUNT, facts));
+  return checked(syscall(SYS_statx, handle, "", EMPTY_PATH_NO_SYNC, MODE_OWNER_SIZE_MOUNT, facts));
 }
 
 // EINVAL comes from kernels before 5.12, which cannot be asked for a cached answer.
@@ -57,19 +60,46 @@ static bool triggers_automount(int directory, uint64_t resolve) {
   return !(resolve & NO_XDEV) && fstatfs(directory, &file_system) == 0 && file_system.f_type == AUTOFS_MAGIC;
 }
 
+static bool has_access_list(int handle) {
+  char path[32];
+  snprintf(path, sizeof path, "/proc/self/fd/%d", handle);
+  const char *kinds[] = {"system.posix_acl_access", "system.nfs4_acl", "system.cifs_acl"};
+  for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++)
+    if (getxattr(path, kinds[i], NULL, 0) >= 0 || (errno != ENODATA && errno != EOPNOTSUPP)) return true;
+  return false;
+}
+
+static bool is_guess(const struct order *order) { return order->head.uid != 0; }
+
+// Whether the order's user surely has `access`, R_OK or X_OK. Asking the kernel would take CAP_SETUID and the
+// user's groups. So anyone but the owner must be admitted both in the group and outside it, with no list of exceptions.
+static bool user_may(const struct order *order, int handle, int access) {
+  struct facts facts;
+  if (!is_guess(order)) return true;
+  if (find_facts(handle, &facts) < 0) return false;
+  if (access == X_OK && !S_ISDIR(facts.mode)) return true;
+  if (facts.uid == order->head.uid) return facts.mode >> 6 & access;
+  return (facts.mode & facts.mode >> 3 & access) && !has_access_list(handle);
+}
+
 // A lookup triggers every automount that it passes through, but not one at which it ends. So this ends at each
 // component in turn. Inside autofs even that would call its daemon, so only a cached answer will do there.
-static int walk(int start, const char *path, uint64_t resolve) {
-  int directory = look_up(start, path, resolve | CACHED);
+static int step(const struct order *order, int directory, const char *name, uint64_t resolve) {
+  if (!user_may(order, directory, X_OK)) return -EACCES;
+  int next = look_up(directory, name, resolve | CACHED);
+  if (!is_uncached(next)) return next;
+  return triggers_automount(directory, resolve) ? BEHIND_AUTOMOUNT : look_up(directory, name, resolve);
+}
+
+static int walk(const struct order *order, int start, const char *path, uint64_t resolve) {
+  int directory = is_guess(order) ? -EAGAIN : look_up(start, path, resolve | CACHED);
   if (!is_uncached(directory)) return directory;
   char names[PATH_MAX], *position;
   if (snprintf(names, sizeof names, "%s", path) >= PATH_MAX) return -ENAMETOOLONG;
   directory = checked(dup(start));
   char *name = strtok_r(names, "/", &position);
   for (; name && directory >= 0; name = strtok_r(NULL, "/", &position)) {
-    int next = look_up(directory, name, resolve | CACHED);
-    if (is_uncached(next))
-      next = triggers_automount(directory, resolve) ? BEHIND_AUTOMOUNT : look_up(directory, name, resolve);
+    int next = step(order, directory, name, resolve);
     close(directory);
     directory = next;
   }
@@ -77,14 +107,14 @@ static int walk(int start, const char *path, uint64_t resolve) {
 }
 
 static int look_up_mount_point(const struct order *order) {
-  if (strcmp(order->root, "/") == 0) {
+  if (strcmp(order->root, "/") == 0 && !is_guess(order)) {
     int handle = look_up(AT_FDCWD, order->mount_point, NO_SYMLINKS | CACHED);
     if (handle >= 0) return handle;
   }
   // This follows the link /proc/PID/root, which involves no other file system.
   int root = checked(open(order->root, O_PATH));
   if (root < 0 || strcmp(order->mount_point, "/") == 0) return root;
-  int handle = walk(root, order->mount_point, ACROSS_MOUNTS);
+  int handle = walk(order, root, order->mount_point, ACROSS_MOUNTS);
   close(root);
   return handle;
 }
@@ -103,13 +133,77 @@ static int look_up_mount(const struct order *order) {
 }
 
 static int look_up_file(const struct order *order) {
-  if (order->flags & ANY_MOUNT) return look_up(AT_FDCWD, order->path, 0);
+  if (order->flags & ANY_MOUNT) return is_guess(order) ? -EACCES : look_up(AT_FDCWD, order->path, 0);
   int mount = look_up_mount(order);
   if (mount < 0 || order->path[0] == '\0') return mount;
   // A server's file system may hold automount points that mountinfo does not list.
-  int handle = (order->flags & SERVED ? walk : look_up)(mount, order->path, WITHIN_MOUNT);
+  int handle = order->flags & SERVED || is_guess(order) ? walk(order, mount, order->path, WITHIN_MOUNT)
+                                                        : look_up(mount, order->path, WITHIN_MOUNT);
   close(mount);
   return handle;
+}
+
+// Puts the target of `link` in front of `rest`, the names still to be resolved, which lie in `names`.
+static int splice_link(int link, char names[PATH_MAX], const char *rest) {
+  char target[PATH_MAX];
+  int length = checked(readlinkat(link, "", target, sizeof target));
+  if (length < 0) return length;
+  if (length + 1 + strlen(rest) >= PATH_MAX) return -ENAMETOOLONG;
+  memmove(names + length + 1, rest, strlen(rest) + 1);
+  memcpy(names, target, length);
+  names[length] = '/';
+  return 0;
+}
+
+// The part of an absolute path that lies within the order's mount, or null.
+static char *within_mount(const struct order *order, char *path) {
+  size_t length = strcmp(order->mount_point, "/") == 0 ? 0 : strlen(order->mount_point);
+  return strncmp(path, order->mount_point, length) == 0 && path[length] == '/' ? path + length : NULL;
+}
+
+// The kernel could follow the links itself, but neither stop short of an automount nor bring an absolute link back
+// into a mount that is not the root. The way ends where it would leave the mount.
+static int follow(const struct order *order, int mount) {
+  char names[PATH_MAX], *rest = names;
+  if (snprintf(names, sizeof names, "%s", order->path) >= PATH_MAX) return -ENAMETOOLONG;
+  int directory = checked(dup(mount)), depth = 0, links = 0;
+  while (directory >= 0 && rest && *(rest += strspn(rest, "/"))) {
+    const char *name = strsep(&rest, "/");
+    bool up = strcmp(name, "..") == 0;
+    if (up && depth == 0 && strcmp(order->mount_point, "/") != 0) break;
+    if (strcmp(name, ".") == 0 || (up && depth == 0)) continue;
+    int next = step(order, directory, name, NO_SYMLINKS | NO_XDEV);
+    struct facts facts;
+    if (next >= 0 && find_facts(next, &facts) == 0 && S_ISLNK(facts.mode)) {
+      int result = ++links > MAX_LINKS ? -ELOOP : splice_link(next, names, rest ? rest : "");
+      close(next);
+      rest = names;
+      if (result == 0 && names[0] != '/') continue;
+      next = result < 0 ? result : checked(dup(mount));
+      rest = within_mount(order, names);
+      depth = 0;
+    } else {
+      depth += up ? -1 : 1;
+    }
+    close(directory);
+    directory = next;
+  }
+  return directory;
+}
+
+int resolve_safely(const struct order *order) {
+  int handle;
+  if (order->flags & ANY_MOUNT) {
+    handle = look_up_file(order);
+  } else {
+    int mount = look_up_mount(order);
+    if (mount < 0) return mount;
+    handle = is_guess(order) ? -EAGAIN : look_up(mount, order->path, NO_XDEV | BENEATH | CACHED);
+    if (handle < 0 && handle != -ENOENT) handle = follow(order, mount);
+    close(mount);
+  }
+  if (handle >= 0) close(handle);
+  return handle >= 0 || handle == -ENOENT || handle == -ENOTDIR || handle == -ELOOP || handle == -EXDEV ? 0 : handle;
 }
 
 // O_NONBLOCK keeps us from waiting for the holder of a lease.
@@ -138,7 +232,7 @@ static int open_handle(int handle, struct file *file) {
 int open_safely(const struct order *order, struct file *file) {
   int handle = look_up_file(order);
   if (handle < 0) return handle;
-  int result = open_handle(handle, file);
+  int result = user_may(order, handle, R_OK) ? open_handle(handle, file) : -EACCES;
   close(handle);
   return result;
 }

@@ -54,7 +54,7 @@ test('an order that is cut short or misstates its length ends the reader without
   const batch = new OrderBatch();
   batch.add(0, survey(join(scratchDirectory(), 'none')));
   const whole = batch.take();
-  const lengthOrExtents = fc.constantFrom(0, 40, 48);
+  const lengthOrExtents = fc.constantFrom(0, 48, 56);
   const number = fc.oneof(fc.double(), fc.integer({ min: -8, max: 200 }));
   const property = fc.property(lengthOrExtents, number, fc.nat(whole.length), (at, value, cut) => {
     const input = Buffer.from(whole);

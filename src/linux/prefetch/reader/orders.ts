@@ -6,10 +6,10 @@ import { type BytePath, isUnder } from '../../../base/path.js';
 import type { Extent } from '../extents.js';
 
 export const ACTION = { read: 0, dryRun: 1, survey: 2, evict: 3 } as const;
-const FLAG = { served: 1, ownPages: 2, verify: 4, anyMount: 8, directory: 16 };
+const FLAG = { served: 1, ownPages: 2, verify: 4, anyMount: 8, directory: 16, lookup: 32 };
 const OUTCOME = { done: 0, resident: 1, dax: 2 };
 const KEPT = [undefined, true, false];
-const ORDER_NUMBERS = 7;
+const ORDER_NUMBERS = 8;
 const REPORT_NUMBERS = 9;
 const NUMBER_BYTES = Float64Array.BYTES_PER_ELEMENT;
 const PATH_MAX = 4096;
@@ -43,6 +43,13 @@ export interface Order {
   readonly verify: boolean;
   /** A directory is expected. Only then does the reader find out whether listing it had to wait. */
   readonly directory: boolean;
+  /**
+   * Only resolve the name, following symbolic links as far as they stay on the mount. It need not exist. The report
+   * is a reading of no bytes if that had to wait for storage, and `resident` if not; its size is 0.
+   */
+  readonly lookup?: boolean;
+  /** The path is a guess made for this user. It is refused unless modes alone show that the user may open it. */
+  readonly uid?: number;
   /** What to read now, if absent. None may be longer than the kernel reads ahead for one call. */
   readonly pieces: readonly Extent[];
   /** What only to look at. The absent parts come back as the report's `rest`. */
@@ -54,7 +61,7 @@ export interface Reading {
   /** Absent before, and arrived now. */
   readonly bytes: number;
   readonly requests: number;
-  /** The wait for those bytes, without the lookup. */
+  /** The wait for those bytes, without the lookup; or for the lookup, if that was the order. */
   readonly readMs: number;
   readonly endMs: number;
   readonly kept: boolean | undefined;
@@ -106,9 +113,11 @@ export class OrderBatch {
       (order.served ? FLAG.served : 0) |
       (order.ownPages ? FLAG.ownPages : 0) |
       (order.directory ? FLAG.directory : 0) |
+      (order.lookup ? FLAG.lookup : 0) |
       (order.verify ? FLAG.verify : 0) |
       (typeof place === 'string' ? FLAG.anyMount : 0);
     numbers[at++] = typeof place === 'string' ? 0 : place.mount.id;
+    numbers[at++] = order.uid ?? 0;
     numbers[at++] = pieces.length;
     numbers[at++] = pieces.length + later.length;
     for (let i = 0; i < pieces.length + later.length; i++) {
