@@ -12,6 +12,7 @@ export const commands: Record<string, () => Promise<{ handler: (argv: never) => 
   pause: async () => (await import('./pause.js')).pause,
   resume: async () => (await import('./resume.js')).resume,
   checkpoint: async () => (await import('./checkpoint.js')).checkpoint,
+  learn: async () => (await import('./learn/command.js')).learn,
   warm: async () => (await import('./warm/command.js')).warm,
   measure: async () => (await import('./measure/command.js')).measure,
   doctor: async () => (await import('./doctor/command.js')).doctor,

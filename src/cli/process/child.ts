@@ -64,6 +64,22 @@ function throughShell(command: readonly string[]): string[] {
   return ['/bin/sh', '-c', `${steps.join('; ')}; exec "$@"`];
 }
 
+/** The words that start `command`, which ends this process's own arguments, with every byte as it was given. */
+export function exactly(command: readonly string[], env: NodeJS.ProcessEnv): readonly string[] {
+  const isMangled = [...command, ...Object.values(env)].some((text) => text?.includes('\ufffd'));
+  return isMangled ? throughShell(command) : command;
+}
+
+/** For `spawn`: the three standard streams, and `descriptors` under their own numbers. */
+export function stdioOf(standard: number[], descriptors: number[]): (number | 'ignore')[] {
+  const stdio: (number | 'ignore')[] = [...standard];
+  for (const fd of descriptors) {
+    while (stdio.length < fd) stdio.push('ignore');
+    stdio.push(fd);
+  }
+  return stdio;
+}
+
 function isInForeground(): boolean {
   try {
     const stat = readFileSync('/proc/self/stat', 'latin1');
@@ -80,17 +96,11 @@ export function startChild(
   env: NodeJS.ProcessEnv,
   descriptors = inheritedDescriptors(),
 ): ChildProcess {
-  const stdio: (number | 'ignore')[] = [0, 1, 2];
-  for (const fd of descriptors) {
-    while (stdio.length < fd) stdio.push('ignore');
-    stdio.push(fd);
-  }
   // Before the command exists, so that no signal can end this process and leave it behind.
   for (const signal of PASSED_ON)
     process.on(signal, () => (FROM_TERMINAL.includes(signal) && isInForeground()) || child.kill(signal));
-  const isMangled = [...command, ...Object.values(env)].some((text) => text?.includes('\ufffd'));
-  const [file, ...args] = isMangled ? throughShell(command) : command;
-  const child = spawn(file, args, { stdio, env });
+  const [file, ...args] = exactly(command, env);
+  const child = spawn(file, args, { stdio: stdioOf([0, 1, 2], descriptors), env });
   return child;
 }
 

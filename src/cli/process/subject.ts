@@ -1,33 +1,18 @@
-import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { BadInput, Failure, messageOf } from '../../base/failure.js';
-import { pathFromText, printable } from '../../base/path.js';
-import { launchesOf } from './launch.js';
+import { Failure, messageOf } from '../../base/failure.js';
+import { printable } from '../../base/path.js';
+import { type Account, type Invocation, invocationOf } from './invocation.js';
+
+export { accountOf } from './invocation.js';
 
 const KEPT_ERROR_CHARACTERS = 2000;
-
-export interface Account {
-  name: string;
-  uid: string;
-  gid: string;
-  home: string;
-}
-
-/** `user` is a name or a uid. */
-export function accountOf(user: string): Account {
-  const { stdout } = spawnSync('getent', ['passwd', '--', user], { encoding: 'utf8' });
-  const [name, , uid, gid, , home] = (stdout ?? '').split(':');
-  if (user === '' || home === undefined)
-    throw new BadInput(`There is no user "${printable(user)}". Name one with --user.`);
-  return { name, uid, gid, home };
-}
 
 /** The command being measured. It gets no input and its output is dropped, so that every run is the same. */
 export class Subject {
   /** Whether the first exec of a run is setpriv's rather than the command's. */
-  readonly isWrapped: boolean = false;
-  private readonly argv: string[];
-  private readonly env = { ...process.env };
+  readonly isWrapped: boolean;
+  private readonly invocation: Invocation;
   private child: ChildProcess | undefined;
 
   constructor(
@@ -35,37 +20,22 @@ export class Subject {
     account: Account | undefined,
     private readonly ignoreFailure: boolean,
   ) {
-    const path = this.env.PATH === undefined ? undefined : pathFromText(this.env.PATH);
-    if (launchesOf(command.map(pathFromText), path).length === 0) {
-      const hint = this.env.SUDO_UID ? ' sudo has its own PATH, so give the full path.' : '';
-      throw new BadInput(`Cannot run "${printable(command[0])}": no such program.${hint}`);
-    }
-    this.argv = command;
-    if (!account || account.uid === String(process.getuid?.())) return;
-    this.isWrapped = true;
-    // Node's own uid option would drop the user's supplementary groups.
-    this.argv = [
-      'setpriv',
-      '--reuid',
-      account.uid,
-      '--regid',
-      account.gid,
-      '--init-groups',
-      '--',
-      ...command,
-    ];
-    Object.assign(this.env, { HOME: account.home, USER: account.name, LOGNAME: account.name });
+    this.invocation = invocationOf(command, account);
+    this.isWrapped = this.invocation.wrappers > 0;
   }
 
   /** The elapsed time of one run. `launch` wraps the start of the process. */
   async run(launch = (start: () => ChildProcess) => start()): Promise<number> {
-    const [file, ...args] = this.argv;
+    const {
+      argv: [file, ...args],
+      env,
+    } = this.invocation;
     let startMs = 0;
     let errors = '';
     const child = (this.child = launch(() => {
       startMs = performance.now();
       // In a group of its own, so that `stop` reaches its children too.
-      return spawn(file, args, { env: this.env, stdio: ['ignore', 'ignore', 'pipe'], detached: true });
+      return spawn(file, args, { env, stdio: ['ignore', 'ignore', 'pipe'], detached: true });
     }));
     child.stderr
       ?.setEncoding('utf8')

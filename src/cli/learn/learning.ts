@@ -1,0 +1,34 @@
+import { BadInput, Failure } from '../../base/failure.js';
+import { loadConfig } from '../../config/config.js';
+import { keepContainer } from './container.js';
+import { LeftOut } from './left-out.js';
+import { type LiveOptions, watchCommand } from './live.js';
+import { checkWritable, writeModel } from './output.js';
+import { sift } from './sift.js';
+import { describeLeftOut, summarize, type Summary } from './summary.js';
+import { checkPredictor, teach } from './teach.js';
+
+/** `source` is a command to run, or the name of a trace. */
+export async function learnModel(
+  source: LiveOptions | string,
+  output: string,
+  configFile: string | undefined,
+): Promise<Summary> {
+  const config = await loadConfig({ config: configFile });
+  checkPredictor(config.predictor);
+  await checkWritable(output);
+  const leftOut = new LeftOut();
+  if (typeof source === 'string') throw new BadInput('This build cannot learn from a trace.');
+  const observation = await watchCommand(source, leftOut);
+  const runs = sift(keepContainer(observation, leftOut), config.filter, leftOut);
+  const model = teach(runs, config.predictor, leftOut);
+  const summary = summarize(model, output, observation, leftOut);
+  if (summary.files === 0)
+    throw new Failure(
+      ['No file on storage is left to learn, so no model was written.', ...describeLeftOut(summary)].join(
+        '\n',
+      ),
+    );
+  await writeModel(output, model);
+  return summary;
+}

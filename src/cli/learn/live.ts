@@ -1,0 +1,107 @@
+import type { StreamEvent } from '../../base/events.js';
+import { Failure } from '../../base/failure.js';
+import { printable } from '../../base/path.js';
+import { formatCounted } from '../../base/units.js';
+import { MountTable } from '../../linux/mounts/mount-table.js';
+import { Probe } from '../../linux/probe/probe.js';
+import { exactly, inheritedDescriptors } from '../process/child.js';
+import { type Account, accountOf, invocationOf } from '../process/invocation.js';
+import { warn } from '../warm/fast-path.js';
+import { CommandRun, type RunOptions } from './command-run.js';
+import type { LeftOut } from './left-out.js';
+import { MAX_EVENTS, type Observation } from './observation.js';
+
+const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+const UNCHANGED = 'No model was written, and any older one is as it was.';
+
+export interface LiveOptions extends RunOptions {
+  command: string[];
+  runs: number;
+  user: string | undefined;
+}
+
+/** Leaves out our own wrappers before the command, and its shutdown once it was told to stop. */
+function commandsOwn(events: StreamEvent[], wrappers: number, stopMs = Infinity): StreamEvent[] {
+  let execs = 0;
+  return events.filter(({ kind, timeMs }) => {
+    if (kind === 'exec') execs++;
+    if (wrappers > 0 && execs <= wrappers) return false;
+    // The probe holds a run of pages back until it ends, so that may be dated after the stop.
+    return timeMs <= stopMs || kind === 'touch' || kind === 'miss';
+  });
+}
+
+function checkSucceeded({ exit, stopped }: CommandRun, account: Account | undefined): void {
+  // Ctrl-C reaches the command too, which may be gone before we hear of it.
+  if (!exit || exit.code === 0 || stopped?.cause === 'signal') return;
+  const outcome = exit.signal ? `was killed by ${exit.signal}` : `failed with status ${exit.code}`;
+  const isRoot = !account || account.uid === '0';
+  const hint = isRoot ? '' : ` It ran as ${printable(account.name)}; if it needs root, add --user root.`;
+  throw new Failure(`The command ${outcome}. ${UNCHANGED}${hint}`);
+}
+
+function notesOn(run: CommandRun, { until }: RunOptions): string[] {
+  const notes = [];
+  if (until && !run.matched)
+    notes.push('No line matched --until. A program may hold its output back while that is a pipe.');
+  if (run.leftBehind > 0 && !run.stopped)
+    notes.push(
+      'The command left processes running, which were stopped. To learn them too, add --for or --until.',
+    );
+  if (run.wasKilled) notes.push('A process did not end at SIGTERM, and was killed.');
+  return notes;
+}
+
+/** Runs the command under a probe of its own, which sees nothing else. Throws a Failure if a run fails. */
+export async function watchCommand(options: LiveOptions, leftOut: LeftOut): Promise<Observation> {
+  const descriptors = inheritedDescriptors();
+  const account = options.user === undefined ? undefined : accountOf(options.user);
+  const invocation = invocationOf(options.command, account, exactly(options.command, process.env));
+  const runs: Observation['runs'] = [];
+  const notes = new Set<string>();
+  let events: StreamEvent[] = [];
+  let seen = 0;
+  const volumes = new MountTable();
+  const probe = new Probe({
+    launchedOnly: true,
+    volumes,
+    onEvents(batch) {
+      for (const event of batch) if (++seen <= MAX_EVENTS) events.push(event);
+    },
+    onWarning: warn,
+  });
+  let run: CommandRun | undefined;
+  let interrupted = false;
+  // The handlers stay, so that another Ctrl-C cannot cut the model short.
+  for (const signal of ENDING_SIGNALS)
+    process.on(signal, () => {
+      interrupted = true;
+      if (run) run.stop('signal');
+      else void probe.stop();
+    });
+  try {
+    await probe.start();
+    if (interrupted) throw new Failure(`Stopped before the command ran. ${UNCHANGED}`);
+    while (runs.length < options.runs && !interrupted) {
+      events = [];
+      run = new CommandRun(invocation, Number(account?.uid ?? 0), descriptors, options);
+      const startMs = performance.now();
+      await run.run((start) => probe.launch(start));
+      await probe.flush();
+      checkSucceeded(run, account);
+      // A new bpftrace does not know which processes descend from the command.
+      if (probe.stats.restarts > 0 || probe.state !== 'running')
+        throw new Failure(`bpftrace ended before the command did. ${UNCHANGED} Try "prefetchd doctor".`);
+      runs.push({ startMs, events: commandsOwn(events, invocation.wrappers, run.stopped?.timeMs) });
+      for (const note of notesOn(run, options)) notes.add(note);
+    }
+  } finally {
+    await probe.stop();
+    volumes.close();
+  }
+  if (runs.length < options.runs)
+    notes.add(`Stopped after ${formatCounted(runs.length, 'run')} of ${options.runs}.`);
+  for (const count of Object.values(probe.stats.skipped)) leftOut.unnamed += count;
+  const lostEvents = probe.stats.lost + Math.max(0, seen - MAX_EVENTS);
+  return { runs, method: 'page cache misses', lostEvents, notes: [...notes] };
+}
