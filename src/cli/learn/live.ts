@@ -64,6 +64,7 @@ export async function watchCommand(options: LiveOptions, leftOut: LeftOut): Prom
   const volumes = new MountTable();
   const probe = new Probe({
     launchedOnly: true,
+    detail: 'all',
     volumes,
     onEvents(batch) {
       for (const event of batch) if (++seen <= MAX_EVENTS) events.push(event);
@@ -103,5 +104,5 @@ export async function watchCommand(options: LiveOptions, leftOut: LeftOut): Prom
     notes.add(`Stopped after ${formatCounted(runs.length, 'run')} of ${options.runs}.`);
   for (const count of Object.values(probe.stats.skipped)) leftOut.unnamed += count;
   const lostEvents = probe.stats.lost + Math.max(0, seen - MAX_EVENTS);
-  return { runs, method: 'page cache misses', lostEvents, notes: [...notes] };
+  return { runs, method: probe.touchMethod, lostEvents, notes: [...notes] };
 }
