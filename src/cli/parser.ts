@@ -4,6 +4,7 @@ import { nearest } from '../base/nearest.js';
 import { printable } from '../base/path.js';
 import { version } from '../base/version.js';
 
+const NARROWEST_HELP = 40;
 const WIDEST_HELP = 100;
 
 /** What yargs knows of the command being parsed. Its type declarations omit this method. */
@@ -47,9 +48,28 @@ function describeMistake(message: string, args: string[], parser: Argv, commands
   return `${printable(plain)} ${help}`;
 }
 
+/**
+ * yargs wraps an example like prose, and what is then pasted into a shell is two commands. So each is laid out as
+ * one private character, with its purpose below it, and takes that character's place in the finished help.
+ */
+function keepExamplesWhole(parser: Argv): Argv {
+  const [example, showHelp] = [parser.example.bind(parser), parser.showHelp.bind(parser)];
+  const lines = new Map<string, string>();
+  return Object.assign(parser, {
+    example(command: string, purpose: string): Argv {
+      const mark = String.fromCharCode(0xe000 + lines.size);
+      lines.set(mark, command.replaceAll('$0', 'prefetchd'));
+      example(mark, '');
+      return example('', purpose);
+    },
+    showHelp: () =>
+      showHelp((help) => console.log(help.replace(/\p{Private_Use}/gu, (mark) => lines.get(mark) ?? mark))),
+  });
+}
+
 export async function parseAndRun(args: string[], commands: CommandModule[]): Promise<void> {
   const names = commands.map(({ command }) => String(command).split(/[ ,]/)[0]);
-  const parser: Argv = yargs(args);
+  const parser: Argv = keepExamplesWhole(yargs(args));
   await parser
     .scriptName('prefetchd')
     .locale('en')
@@ -69,7 +89,7 @@ export async function parseAndRun(args: string[], commands: CommandModule[]): Pr
     })
     .version(`prefetchd ${version()}`)
     .alias('help', 'h')
-    .wrap(Math.min(WIDEST_HELP, process.stdout.columns || WIDEST_HELP))
+    .wrap(Math.max(NARROWEST_HELP, Math.min(WIDEST_HELP, process.stdout.columns || WIDEST_HELP)))
     .demandCommand(1, 'Name a command, before any options.')
     .recommendCommands()
     .strict()

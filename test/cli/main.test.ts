@@ -1,5 +1,6 @@
 import { mkdirSync, symlinkSync } from 'node:fs';
 import { expect, test } from 'vitest';
+import { readCommands } from '../../packaging/manual/interface.js';
 import { commands } from '../../src/cli/commands.js';
 import { parsePlainRunFlags } from '../../src/cli/run-options.js';
 import { record, serve, someStatus } from '../control/harness.js';
@@ -14,6 +15,22 @@ test.each(['help', ...Object.keys(commands)])('%s --help has an example', async 
     stdout: expect.stringMatching(/Examples:\n.*prefetchd/),
   });
 });
+
+const examplesOf = ({ words, examples }) => (examples?.length ? [[words.join(' '), examples]] : []);
+test.each((await readCommands()).flatMap(examplesOf))(
+  'the examples of %s stay whole on a narrow terminal',
+  async (name, examples) => {
+    const { stdout } = await runToEnd('script', [
+      '-qec',
+      `stty cols 20; ${COMMAND} ${name} --help`,
+      '/dev/null',
+    ]);
+    for (const { line, purpose } of examples) {
+      expect(stdout).toContain(`\n  ${line}\r\n`);
+      expect(stdout.replace(/\s/g, '')).toContain((line + purpose).replace(/\s/g, ''));
+    }
+  },
+);
 
 test('--version', async () => {
   expect((await cli(['--version'])).stdout).toMatch(/^prefetchd \d+\.\d+\.\d+\n$/);

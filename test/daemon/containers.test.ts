@@ -8,12 +8,13 @@ import { daemonForTest, until } from '../support/daemon.js';
 import { LATER, reader, startHeld, writeImage } from '../support/image.js';
 import { describeKernel } from '../support/kernel.js';
 import { pathsOf } from '../support/models.js';
-import { diskForTest, isResident, residentBytes } from '../support/mounts.js';
+import { diskForTest } from '../support/mounts.js';
+import { bytesRead, wasRead } from '../support/pages.js';
 
 describeKernel('chroots, namespaces and containers', () => {
   const imageDisk = () => diskForTest({ files: writeImage, megabytes: 32 });
   const laterBelow = (root) => LATER.map((name) => `${root}/${name}`);
-  const expectCold = (root) => expect(laterBelow(root).filter((path) => residentBytes(path) > 0)).toEqual([]);
+  const expectCold = (root) => expect(laterBelow(root).filter((path) => bytesRead(path) > 0)).toEqual([]);
 
   /** Held until its files have names: a mount that has come and gone unseen can have none. */
   async function train(daemon, command) {
@@ -37,7 +38,7 @@ describeKernel('chroots, namespaces and containers', () => {
     );
     disk.emptyCaches();
     await startHeld(command);
-    await until(() => laterBelow(disk.path).every(isResident));
+    await until(() => laterBelow(disk.path).every(wasRead));
   });
 
   test("a mount that only a namespace has is prefetched there, and the host's files of those names are not", async () => {
@@ -56,8 +57,8 @@ describeKernel('chroots, namespaces and containers', () => {
     expect(paths.filter((path) => /^@ext4-\w+\/data\/\d+$/.test(path))).toHaveLength(24);
 
     const { pid } = await startHeld(command);
-    await until(() => laterBelow(`/proc/${pid}/root${host.path}`).every(isResident));
-    expect(residentBytes(`/proc/${pid}/root${host.path}/unrelated`)).toBe(0);
+    await until(() => laterBelow(`/proc/${pid}/root${host.path}`).every(wasRead));
+    expect(bytesRead(`/proc/${pid}/root${host.path}/unrelated`)).toBe(0);
     expectCold(host.path);
   });
 
@@ -98,7 +99,7 @@ describeKernel('chroots, namespaces and containers', () => {
     expectCold(image.path);
 
     await startHeld(container(image.path, daemon.uid).command);
-    await until(() => laterBelow(image.path).every(isResident));
-    expect(residentBytes(`${image.path}/unrelated`)).toBe(0);
+    await until(() => laterBelow(image.path).every(wasRead));
+    expect(bytesRead(`${image.path}/unrelated`)).toBe(0);
   });
 });

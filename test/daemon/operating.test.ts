@@ -6,7 +6,8 @@ import { rawClient } from '../control/harness.js';
 import { cli, runToEnd, scratchDirectory } from '../support/cli.js';
 import { BIN, daemonForTest, until } from '../support/daemon.js';
 import { describeKernel } from '../support/kernel.js';
-import { diskForTest, isResident } from '../support/mounts.js';
+import { diskForTest } from '../support/mounts.js';
+import { wasRead } from '../support/pages.js';
 import { numbered, on, startReader, train, treeOf } from '../support/reader.js';
 
 const [names, secrets] = [numbered('app/module', 20), numbered('private/secret', 5)];
@@ -40,7 +41,7 @@ function follow(daemon, ...args) {
 /** A run that waits for its prefetches, so that all are used. */
 async function helpedRun(daemon, files) {
   const reader = startReader(daemon);
-  await until(() => files.every(isResident));
+  await until(() => files.every(wasRead));
   await daemon.settle();
   await reader.read(files);
   await reader.end();
@@ -101,13 +102,13 @@ describeKernel('operating the real daemon', () => {
     const reader = startReader(daemon);
     await reader.read(files.slice(0, 3));
     await reader.end();
-    expect(files.slice(3).filter(isResident)).toEqual([]);
+    expect(files.slice(3).filter(wasRead)).toEqual([]);
     expect(JSON.parse((await daemon.cli('resume', '--json')).stdout)).toEqual({
       state: 'running',
       reason: null,
     });
     await startReader(daemon).read(files.slice(0, 5));
-    await until(() => files.every(isResident));
+    await until(() => files.every(wasRead));
   });
 
   test('a dry run logs what it would read, and reads nothing', async () => {
@@ -117,7 +118,7 @@ describeKernel('operating the real daemon', () => {
     await until(async () =>
       new RegExp(`dry-run +20.0 KiB .*${files.at(-1)}\n`).test((await daemon.cli('log')).stdout),
     );
-    expect(files.filter(isResident)).toEqual([]);
+    expect(files.filter(wasRead)).toEqual([]);
     expect((await daemon.cli('status')).stdout).toContain('Dry run');
   });
 
@@ -162,7 +163,7 @@ describeKernel('operating the real daemon', () => {
     for (let client = 0; client < 40; client++) idle.push(await rawClient(daemon.socket));
     expect(await idle.at(-1).reply).toContain('already has 32 clients');
     startReader(daemon);
-    await until(() => files.every(isResident));
+    await until(() => files.every(wasRead));
     for (const { socket } of idle) socket.destroy();
     await until(() => daemon.status().catch(() => false));
     expect(await daemon.stop()).toBe(0);

@@ -4,46 +4,42 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { BIN, daemonForTest, until } from '../support/daemon.js';
 import { describeKernel } from '../support/kernel.js';
-import {
-  COUNTS_PAGES,
-  diskForTest,
-  evictFile,
-  FILE_SYSTEMS,
-  isResident,
-  residentBytes,
-} from '../support/mounts.js';
+import { diskForTest, evictFile, FILE_SYSTEMS } from '../support/mounts.js';
+import { bytesRead, pin, wasRead } from '../support/pages.js';
 import { numbered, on, startReader, train, treeOf } from '../support/reader.js';
 
 const names = numbered('app/lib/module', 40);
-const allResident = (paths) => until(() => paths.every(isResident), 'the files to be resident');
+const allRead = (paths) => until(() => paths.every(wasRead), 'the files to be read');
 
 describeKernel('the daemon, with the real probe and page cache', () => {
-  test.each(FILE_SYSTEMS)(
-    'on %s, reads ahead what a program will open, and nothing else',
-    COUNTS_PAGES,
-    async (type) => {
-      const disk = diskForTest({ type, files: treeOf([...names, 'other/unrelated']) });
-      const files = on(disk, names);
-      const daemon = await daemonForTest();
-      await train(daemon, files);
-      await daemon.restart();
-      disk.emptyCaches();
-      expect(files.filter(isResident)).toEqual([]);
+  test.each(FILE_SYSTEMS)('on %s, reads ahead what a program will open, and nothing else', async (type) => {
+    // A block of squashfs is read whole, so files that shared one would arrive together.
+    const disk = diskForTest({ type, files: treeOf([...names, 'other/unrelated'], 128 * 1024) });
+    const files = on(disk, names);
+    const daemon = await daemonForTest();
+    await train(daemon, files);
+    await daemon.restart();
+    disk.emptyCaches();
+    expect(files.filter(wasRead)).toEqual([]);
 
-      const reader = startReader(daemon);
-      await reader.read(files.slice(0, 3));
-      await allResident(files);
-      expect(residentBytes(join(disk.path, 'other/unrelated'))).toBe(0);
+    const reader = startReader(daemon);
+    await reader.read(files.slice(0, 3));
+    await allRead(files);
+    expect(bytesRead(join(disk.path, 'other/unrelated'))).toBe(0);
 
-      await reader.read(files.slice(3));
-      await reader.end();
-      const { prefetch, events } = await daemon.status();
-      expect(prefetch.files).toBe(prefetch.used + prefetch.late + prefetch.wasted + prefetch.pending);
-      expect(prefetch.used + prefetch.late).toBeGreaterThanOrEqual(type === 'squashfs' ? 1 : 30);
-      expect(events.lost).toBe(0);
-      disk.unmount();
-    },
-  );
+    await daemon.settle();
+    const release = pin(...files);
+    const before = disk.reads();
+    await reader.read(files.slice(3));
+    expect(disk.reads()).toEqual(before);
+    release();
+    await reader.end();
+    const { prefetch, events } = await daemon.status();
+    expect(prefetch.files).toBe(prefetch.used + prefetch.late + prefetch.wasted + prefetch.pending);
+    expect(prefetch.used + prefetch.late).toBeGreaterThanOrEqual(30);
+    expect(events.lost).toBe(0);
+    disk.unmount();
+  });
 
   test('helps a known program with new arguments, and tells two programs on one launcher apart', async () => {
     const others = numbered('other/module', 40);
@@ -59,19 +55,21 @@ describeKernel('the daemon, with the real probe and page cache', () => {
 
     disk.emptyCaches();
     const known = startReader(daemon, 'second');
-    await allResident(second);
+    await allRead(second);
     await known.end();
-    expect(first.filter(isResident)).toEqual([]);
+    expect(first.filter(wasRead)).toEqual([]);
 
     await startReader(daemon, 'never seen').read(first.slice(0, 3));
-    await allResident(first);
+    await allRead(first);
   });
 
   test('asks nothing of a warm disk, yet fetches one file again right after its eviction', async () => {
     const disk = diskForTest({ files: treeOf(names) });
     const files = on(disk, names);
     const daemon = await daemonForTest();
-    for (let run = 0; run < 3; run++) await train(daemon, files);
+    await train(daemon, files);
+    pin(...files.toSpliced(30, 1));
+    for (let run = 0; run < 2; run++) await train(daemon, files);
     const before = (await daemon.status()).prefetch;
     await train(daemon, files);
     const after = (await daemon.status()).prefetch;
@@ -79,37 +77,33 @@ describeKernel('the daemon, with the real probe and page cache', () => {
 
     evictFile(files[30]);
     startReader(daemon);
-    await allResident([files[30]]);
+    await allRead([files[30]]);
   });
 
-  test(
-    'reads only the learned pages of a large file, and all of one that is read whole',
-    COUNTS_PAGES,
-    async () => {
-      const disk = diskForTest({ files: { sparse: 100 << 20, whole: 40 << 20 } });
-      const [sparse, whole] = on(disk, ['sparse', 'whole']);
-      const script = `<STDIN>; open(F, "<", $ARGV[0]); sysseek(F, 60 << 20, 0); sysread(F, $b, 1 << 20);
+  test('reads only the learned pages of a large file, and all of one that is read whole', async () => {
+    const disk = diskForTest({ files: { sparse: 100 << 20, whole: 40 << 20 } });
+    const [sparse, whole] = on(disk, ['sparse', 'whole']);
+    const script = `<STDIN>; open(F, "<", $ARGV[0]); sysseek(F, 60 << 20, 0); sysread(F, $b, 1 << 20);
       open(G, "<", $ARGV[1]); 1 while sysread(G, $b, 1 << 20)`;
-      const daemon = await daemonForTest();
-      const start = () => daemon.run('/usr/bin/perl', ['-e', script, sparse, whole]);
-      const training = start();
-      training.child.stdin.end();
-      await training;
-      await daemon.settle();
-      const coldBytes = residentBytes(sparse);
-      disk.emptyCaches();
+    const daemon = await daemonForTest();
+    const start = () => daemon.run('/usr/bin/perl', ['-e', script, sparse, whole]);
+    const training = start();
+    training.child.stdin.end();
+    await training;
+    await daemon.settle();
+    const coldBytes = bytesRead(sparse);
+    disk.emptyCaches();
 
-      const waiting = start();
-      await allResident([whole]);
-      await daemon.settle();
-      expect(residentBytes(sparse)).toBe(coldBytes);
-      expect(coldBytes).toBeLessThan(40 << 20);
-      waiting.child.stdin.end();
-      await waiting;
-    },
-  );
+    const waiting = start();
+    await allRead([whole]);
+    await daemon.settle();
+    expect(bytesRead(sparse)).toBe(coldBytes);
+    expect(coldBytes).toBeLessThan(40 << 20);
+    waiting.child.stdin.end();
+    await waiting;
+  });
 
-  test('keeps working when files are replaced, grown, truncated or deleted', COUNTS_PAGES, async () => {
+  test('keeps working when files are replaced, grown, truncated or deleted', async () => {
     const disk = diskForTest({ files: treeOf(names, 300_000) });
     const files = on(disk, names);
     const daemon = await daemonForTest();
@@ -125,19 +119,15 @@ describeKernel('the daemon, with the real probe and page cache', () => {
     disk.emptyCaches();
 
     const reader = startReader(daemon);
-    await allResident(files.filter((path) => path !== deleted));
+    await allRead(files.filter((path) => path !== deleted));
     await reader.read(files);
     await reader.end();
-    // Any change of mounts, such as another test's, gives a missing file a new chance.
-    await until(async () => {
-      if (!(await daemon.predict(files[12])).includes(deleted)) return true;
-      await train(daemon, files);
-    }, 'the deleted file to be left out');
+    expect(await daemon.predict(files[12])).not.toContain(deleted);
     await until(async () => {
       await train(daemon, files);
-      await new Promise((resolve) => setTimeout(resolve, 4200));
-      return !(await daemon.ask(`/v1/explain?path=${deleted}`)).known;
-    }, 'the deleted file to be forgotten');
+      return (await daemon.status()).prefetch.skipped.missing >= 2;
+    }, 'the deleted file to be missed again');
+    await until(async () => !(await daemon.ask(`/v1/explain?path=${deleted}`)).known, 'it to be forgotten');
     expect(daemon.lines.filter(({ level }) => level > 30)).toEqual([]);
   });
 
@@ -187,7 +177,10 @@ describeKernel('the daemon, with the real probe and page cache', () => {
 
     const changedAt = () => statSync(daemon.stateDir).mtimeMs;
     const before = changedAt();
-    await new Promise((resolve) => setTimeout(resolve, 2500));
+    // The daemon runs the timers that are due before it answers.
+    const uptimeMs = async () => (await daemon.status()).uptimeMs;
+    const twoIntervalsOnMs = (await uptimeMs()) + 2500;
+    await until(async () => (await uptimeMs()) > twoIntervalsOnMs);
     expect(await daemon.stop()).toBe(0);
     expect(changedAt()).toBe(before);
   });

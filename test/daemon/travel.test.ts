@@ -7,7 +7,8 @@ import { scratchDirectory } from '../support/cli.js';
 import { BIN, daemonForTest, TestDaemon, until } from '../support/daemon.js';
 import { DATA, LATER, reader, startHeld, writeImage } from '../support/image.js';
 import { describeKernel } from '../support/kernel.js';
-import { diskForTest, isResident, residentBytes } from '../support/mounts.js';
+import { diskForTest } from '../support/mounts.js';
+import { bytesRead, wasRead } from '../support/pages.js';
 
 describeKernel('a model that travels', () => {
   const as = (daemon) => ({ uid: daemon.uid, gid: daemon.uid });
@@ -35,10 +36,10 @@ describeKernel('a model that travels', () => {
 
   async function expectHelped(disk, command, options = {}) {
     const later = LATER.map((name) => `${disk.path}/${name}`);
-    expect(later.filter(isResident)).toEqual([]);
+    expect(later.filter(wasRead)).toEqual([]);
     const finish = await startHeld(command, options);
-    await until(() => later.every(isResident));
-    expect(residentBytes(`${disk.path}/unrelated`)).toBe(0);
+    await until(() => later.every(wasRead));
+    expect(bytesRead(`${disk.path}/unrelated`)).toBe(0);
     await finish();
   }
 

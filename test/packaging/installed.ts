@@ -1,7 +1,8 @@
 import { expect } from 'vitest';
 import { runToEnd } from '../support/cli.js';
 import { daemonForTest, until } from '../support/daemon.js';
-import { diskForTest, isResident, residentBytes } from '../support/mounts.js';
+import { diskForTest } from '../support/mounts.js';
+import { bytesRead, wasRead } from '../support/pages.js';
 import { numbered, on, startReader, train, treeOf } from '../support/reader.js';
 
 /** The environment of a user's shell: without what `npm test` adds, such as the checkout's tools on PATH. */
@@ -34,11 +35,11 @@ export async function expectToPrefetch(program) {
   const daemon = await daemonFrom('cd / && exec "$0" run "$@"', program);
   await train(daemon, files);
   disk.emptyCaches();
-  expect(files.filter(isResident)).toEqual([]);
+  expect(files.filter(wasRead)).toEqual([]);
 
   await startReader(daemon).read(files.slice(0, 3));
-  await until(() => files.every(isResident), 'the files to be resident');
-  expect(residentBytes(`${disk.path}/unrelated`)).toBe(0);
+  await until(() => files.every(wasRead), 'the files to be read');
+  expect(bytesRead(`${disk.path}/unrelated`)).toBe(0);
   const { stdout } = await succeed(program, ['status', '--socket', daemon.socket, '--json'], { cwd: '/' });
   expect(JSON.parse(stdout)).toMatchObject({ state: 'running', pid: daemon.pid });
   expect(await daemon.stop()).toBe(0);

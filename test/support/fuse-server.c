@@ -1,5 +1,5 @@
 // Serves a directory read-only over FUSE, and can stop answering.
-// Usage: fuse-server DIRECTORY MOUNTPOINT keep|drop|direct SWITCH
+// Usage: fuse-server DIRECTORY MOUNTPOINT keep|drop|direct SWITCH READ_DELAY_MS
 // While the file SWITCH exists, an open or read is taken and not answered, and a byte is added to SWITCH to say so.
 #define FUSE_USE_VERSION 35
 #include <dirent.h>
@@ -7,11 +7,12 @@
 #include <fcntl.h>
 #include <fuse.h>
 #include <signal.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
 #include <unistd.h>
 
-static int root;
+static int root, read_delay_ms;
 static const char *caching, *stall_switch;
 
 static const char *relative(const char *path) { return path[1] ? path + 1 : "."; }
@@ -37,6 +38,7 @@ static int on_open(const char *path, struct fuse_file_info *file) {
 
 static int on_read(const char *path, char *buffer, size_t length, off_t offset, struct fuse_file_info *file) {
   stall_if_told();
+  usleep(1000 * read_delay_ms);
   int fd = openat(root, relative(path), O_RDONLY);
   ssize_t count = pread(fd, buffer, length, offset);
   close(fd);
@@ -52,9 +54,10 @@ static int on_readdir(const char *path, void *buffer, fuse_fill_dir_t fill, off_
 }
 
 int main(int argc, char **argv) {
-  if (argc != 5 || (root = open(argv[1], O_RDONLY)) < 0) return 2;
+  if (argc != 6 || (root = open(argv[1], O_RDONLY)) < 0) return 2;
   caching = argv[3];
   stall_switch = argv[4];
+  read_delay_ms = atoi(argv[5]);
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   struct fuse_operations operations = {
       .getattr = on_getattr, .open = on_open, .read = on_read, .readdir = on_readdir};

@@ -11,7 +11,7 @@ import { writeTree } from './mounts.js';
 const SOURCE = fileURLToPath(new URL('fuse-server.c', import.meta.url));
 
 /** A FUSE mount of `files` (see `writeTree`) for the running test. `caching` is keep, drop or direct. */
-export async function fuseForTest({ files = {}, caching = 'keep' } = {}) {
+export async function fuseForTest({ files = {}, caching = 'keep', readDelayMs = 0 } = {}) {
   const home = mkdtempSync(join(tmpdir(), 'prefetchd-fuse-'));
   chmodSync(home, 0o755);
   const [program, backing, path, stallSwitch] = ['server', 'files', 'mnt', 'stall'].map((name) =>
@@ -21,7 +21,7 @@ export async function fuseForTest({ files = {}, caching = 'keep' } = {}) {
   writeTree(backing, files);
   const flags = execFileSync('pkg-config', ['--cflags', '--libs', 'fuse3'], { encoding: 'utf8' });
   execFileSync('cc', [SOURCE, '-o', program, ...flags.trim().split(/\s+/)]);
-  const server = spawn(program, [backing, path, caching, stallSwitch], { stdio: 'ignore' });
+  const server = spawn(program, [backing, path, caching, stallSwitch, `${readDelayMs}`], { stdio: 'ignore' });
   const exited = once(server, 'exit');
   onTestFinished(async () => {
     server.kill('SIGKILL');

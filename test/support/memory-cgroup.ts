@@ -31,6 +31,11 @@ export function memoryCgroupForTest(limitBytes) {
   });
   const top = make(home, `prefetchd-test-${process.pid}-${made++}`, limitBytes);
   return {
+    /** How often it, or a child, has reached its own limit, which is when the kernel takes pages from those inside. */
+    timesFull(name = '') {
+      const text = readFileSync(join(top, name, legacy ? 'memory.failcnt' : 'memory.events.local'), 'utf8');
+      return Number(/^(?:max )?(\d+)$/m.exec(text)[1]);
+    },
     enter: (name, bytes) => ['sh', '-c', 'echo $$ > "$0/cgroup.procs" && exec "$@"', make(top, name, bytes)],
   };
 }

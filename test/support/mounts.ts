@@ -5,7 +5,6 @@ import {
   mkdtempSync,
   readFileSync,
   rmSync,
-  statSync,
   truncateSync,
   writeFileSync,
 } from 'node:fs';
@@ -14,9 +13,6 @@ import { basename, dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 
 export const FILE_SYSTEMS = ['ext4', 'xfs', 'btrfs', 'squashfs', 'overlay'];
-
-/** For tests that count resident pages: proactive reclaim (DAMON) can take one at any moment. */
-export const COUNTS_PAGES = { retry: 2 };
 
 const run = (command, ...args) => execFileSync(command, args, { encoding: 'utf8', stdio: 'pipe' }).trim();
 
@@ -107,15 +103,6 @@ export function diskForTest(settings) {
   const disk = makeDisk(settings);
   onTestFinished(() => disk.remove());
   return disk;
-}
-
-/** Asks util-linux, so that the code under test is not its own witness. */
-export function residentBytes(path) {
-  return Number(run('fincore', '--bytes', '--noheadings', '--output', 'RES', path));
-}
-
-export function isResident(path) {
-  return residentBytes(path) >= statSync(path).size;
 }
 
 /** Drops one file's pages and leaves its mount alone. */

@@ -8,7 +8,8 @@ import { scratchDirectory } from '../../support/cli.js';
 import { BIN, prefetchd, until } from '../../support/daemon.js';
 import { describeKernel, spareUid } from '../../support/kernel.js';
 import { modelFile, modelOf, teach } from '../../support/models.js';
-import { diskForTest, isResident, residentBytes } from '../../support/mounts.js';
+import { diskForTest } from '../../support/mounts.js';
+import { bytesRead, wasRead } from '../../support/pages.js';
 
 const SH = realpathSync('/bin/sh');
 const warmArguments = (model, ...command) => [BIN, 'warm', '--model', model, '--', ...command];
@@ -142,8 +143,8 @@ describeKernel('warm on a cold disk', () => {
       '+dac_read_search',
     ];
     start('setpriv', [...drop, process.execPath, ...warmArguments(model, 'sh', at('one.sh'), ...more)]);
-    await until(() => ['a', 'b', 'c'].map(at).every(isResident));
-    expect(residentBytes(at('other'))).toBe(0);
+    await until(() => ['a', 'b', 'c'].map(at).every(wasRead));
+    expect(bytesRead(at('other'))).toBe(0);
   });
 
   test('in a chroot whose root is not a mount, and so is missing from mountinfo', () => {
@@ -151,13 +152,13 @@ describeKernel('warm on a cold disk', () => {
     const enter = `for d in /*/; do mkdir "$0$d"; mount --rbind "$d" "$0$d"; done; exec chroot "$0" "$@"`;
     const warm = [process.execPath, BIN, 'warm', '--model', modelFile(modelOf(['/own/a', '/own/b']))];
     execFileSync('unshare', ['--mount', 'sh', '-ec', enter, `${disk.path}/root`, ...warm]);
-    expect(['a', 'b'].map((name) => isResident(`${disk.path}/root/own/${name}`))).toEqual([true, true]);
+    expect(['a', 'b'].map((name) => wasRead(`${disk.path}/root/own/${name}`))).toEqual([true, true]);
   });
 
   test('without a command it waits until all is read, and its counts add up', async () => {
     const { at, model } = trained();
     const result = JSON.parse((await prefetchd('warm', '--model', model, '--json')).stdout);
-    expect(['a', 'b', 'c', 'other'].map(at).every(isResident)).toBe(true);
+    expect(['a', 'b', 'c', 'other'].map(at).every(wasRead)).toBe(true);
     expect(result).toMatchObject({ expected: 8, missing: 1, skipped: {} });
     expect(result.files + result.resident).toBe(7);
   });

@@ -5,7 +5,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { daemonForTest, until } from '../../support/daemon.js';
 import { fuseForTest } from '../../support/fuse.js';
 import { describeKernel } from '../../support/kernel.js';
-import { diskForTest, isResident } from '../../support/mounts.js';
+import { diskForTest } from '../../support/mounts.js';
+import { wasRead } from '../../support/pages.js';
 import { numbered, on, startReader, train, treeOf } from '../../support/reader.js';
 
 const names = numbered('f', 100);
@@ -28,7 +29,7 @@ describeKernel('the daemon, when a block device stops answering', () => {
     startReader(daemon, 'dying');
     await fuse.holdsRequest();
     startReader(daemon, 'healthy');
-    await until(() => on(healthy, names).every(isResident));
+    await until(() => on(healthy, names).every(wasRead));
     const explained = on(dying, names.slice(0, 8)).map((path) => daemon.ask(`/v1/explain?path=${path}`));
     expect((await Promise.all(explained)).every(({ known }) => known)).toBe(true);
     expect((await daemon.ask('/v1/checkpoint', 'POST')).files).toBeGreaterThan(2 * names.length);

@@ -5,7 +5,8 @@ import { expect, test } from 'vitest';
 import { scratchDirectory } from '../../support/cli.js';
 import { daemonForTest, until } from '../../support/daemon.js';
 import { describeKernel } from '../../support/kernel.js';
-import { diskForTest, evictFile, isResident, residentBytes, writeTree } from '../../support/mounts.js';
+import { diskForTest, evictFile, writeTree } from '../../support/mounts.js';
+import { bytesRead, wasRead } from '../../support/pages.js';
 import { numbered, on, startReader, train, treeOf } from '../../support/reader.js';
 
 const names = numbered('f', 20);
@@ -37,7 +38,7 @@ describeKernel('the daemon, on devices', () => {
     expect(disk.reads()).toEqual(before);
 
     await startReader(daemon).read(files.slice(0, 1));
-    await until(() => isResident(files.at(-1)));
+    await until(() => wasRead(files.at(-1)));
   });
 
   test('backs off from a device where it reads in vain, says so, and tries again', async () => {
@@ -69,7 +70,7 @@ describeKernel('the daemon, on devices', () => {
       disk.emptyCaches();
       await startReader(daemon, name).read(['/nonexistent']);
       await daemon.settle();
-      return isResident(join(disk.path, files.at(-1)));
+      return wasRead(join(disk.path, files.at(-1)));
     }, 'prefetching to resume');
   });
 
@@ -114,8 +115,8 @@ describeKernel('the daemon, on devices', () => {
     disk.emptyCaches();
 
     const running = start();
-    await until(() => two.every(isResident));
-    expect(one.map(residentBytes)).toEqual(one.map(() => 0));
+    await until(() => two.every(wasRead));
+    expect(one.map(bytesRead)).toEqual(one.map(() => 0));
     await finish(running);
   });
 });

@@ -3,7 +3,8 @@ import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { daemonForTest, prefetchd, TestDaemon, until } from '../../support/daemon.js';
 import { describeKernel } from '../../support/kernel.js';
-import { diskForTest, isResident } from '../../support/mounts.js';
+import { diskForTest } from '../../support/mounts.js';
+import { wasRead } from '../../support/pages.js';
 import { childrenNamed, isRunning, READER } from '../../support/processes.js';
 import { numbered, on, startReader, train, treeOf } from '../../support/reader.js';
 
@@ -74,7 +75,7 @@ describeKernel('one daemon, under faults and floods', () => {
     expect(await daemon.predict(files[0])).toEqual(files.slice(1));
     disk.emptyCaches();
     await startReader(daemon).read(files.slice(0, 3));
-    await until(() => files.every(isResident));
+    await until(() => files.every(wasRead));
   });
 
   test('is degraded while bpftrace is dead, starts it again ever more slowly, and then learns', async () => {

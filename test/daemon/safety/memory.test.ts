@@ -6,14 +6,8 @@ import { scratchDirectory } from '../../support/cli.js';
 import { daemonForTest, until } from '../../support/daemon.js';
 import { describeKernel } from '../../support/kernel.js';
 import { memoryCgroupForTest } from '../../support/memory-cgroup.js';
-import {
-  COUNTS_PAGES,
-  diskForTest,
-  evictFile,
-  isResident,
-  residentBytes,
-  writeTree,
-} from '../../support/mounts.js';
+import { diskForTest, evictFile, writeTree } from '../../support/mounts.js';
+import { wasRead } from '../../support/pages.js';
 import { numbered, on, startReader, train, treeOf } from '../../support/reader.js';
 
 const MIB = 2 ** 20;
@@ -62,20 +56,20 @@ describeKernel('the daemon, when memory or power is short', () => {
     const reader = startReader(daemon);
     await until(async () => (await daemon.status()).prefetch.skipped['memory pressure'] >= files.length);
     await reader.end();
-    expect(files.filter(isResident)).toEqual([]);
+    expect(files.filter(wasRead)).toEqual([]);
     await until(() => daemon.messages.endsWith('Paused: memory pressure.'));
 
     show.pressure(0);
     await until(() => daemon.messages.endsWith('Running.'));
     startReader(daemon);
-    await until(() => files.every(isResident));
+    await until(() => files.every(wasRead));
 
     show.battery('Discharging');
     await becomes('paused');
     expect((await daemon.status()).reason).toBe('low battery');
   });
 
-  test("keeps to its cgroup's budget, and spares a neighbour's working set", COUNTS_PAGES, async () => {
+  test("keeps to its cgroup's budget, and spares a neighbour's working set", async () => {
     const names = numbered('f', 800);
     const disk = diskForTest({ files: sparse({ ...treeOf(names, MIB), hot: 64 * MIB }) });
     const [hot, ...files] = on(disk, ['hot', ...names]);
@@ -95,7 +89,8 @@ describeKernel('the daemon, when memory or power is short', () => {
     await work();
 
     const { memory, prefetch } = await daemon.status();
-    expect(residentBytes(hot)).toBeGreaterThan(0.95 * 64 * MIB);
+    expect(cgroup.timesFull('workload')).toBeGreaterThan(0);
+    expect(cgroup.timesFull()).toBe(0);
     expect(memory.budgetBytes).toBeLessThanOrEqual(LIMIT_BYTES / 4);
     expect(prefetch.bytes).toBeGreaterThan(16 * MIB);
     expect(prefetch.bytes).toBeLessThan(LIMIT_BYTES);

@@ -14,7 +14,8 @@ import { createServer } from 'node:net';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { TestDaemon, until } from '../../support/daemon.js';
 import { describeKernel } from '../../support/kernel.js';
-import { diskForTest, isResident, residentBytes } from '../../support/mounts.js';
+import { diskForTest } from '../../support/mounts.js';
+import { bytesRead, wasRead } from '../../support/pages.js';
 import { numbered, on, startReader, train, treeOf } from '../../support/reader.js';
 
 const names = numbered('app/f', 20);
@@ -60,7 +61,7 @@ describeKernel('the daemon, on paths that users control', () => {
     const { skipped } = await prefetch();
     expect(skipped.missing - (before.skipped.missing ?? 0)).toBeGreaterThanOrEqual(traps.length);
     expect(Object.keys(skipped).join()).not.toContain('error');
-    expect(on(disk, ['target/one', 'target/file']).map(residentBytes)).toEqual([0, 0]);
+    expect(on(disk, ['target/one', 'target/file']).map(bytesRead)).toEqual([0, 0]);
     expect(writer.exitCode).toBeNull();
     expect(daemon.lines.filter(({ level }) => level > 30)).toEqual([]);
   });
@@ -97,7 +98,7 @@ describeKernel('the daemon, on paths that users control', () => {
     await train(daemon, [...on(disk, names), ...renamed], 'renames');
     disk.emptyCaches();
     startReader(daemon, 'renames');
-    await until(() => renamed.every(isResident));
+    await until(() => renamed.every(wasRead));
   });
 
   test('forgets through a bind mount, and from top, the log and every copy on disk', async () => {

@@ -4,13 +4,14 @@ import { NOT_KEPT } from '../../../src/linux/prefetch/device/retention.js';
 import { daemonForTest, until } from '../../support/daemon.js';
 import { fuseForTest } from '../../support/fuse.js';
 import { describeKernel } from '../../support/kernel.js';
-import { COUNTS_PAGES, diskForTest, isResident } from '../../support/mounts.js';
+import { diskForTest } from '../../support/mounts.js';
+import { wasRead } from '../../support/pages.js';
 import { numbered, on, startReader, train, treeOf } from '../../support/reader.js';
 
 const NAMES = numbered('f', 30);
 
 describeKernel('the daemon on FUSE', () => {
-  test('a stalled server holds up neither another disk, the socket nor shutdown', COUNTS_PAGES, async () => {
+  test('a stalled server holds up neither another disk, the socket nor shutdown', async () => {
     const fuse = await fuseForTest({ files: treeOf(NAMES) });
     const disk = diskForTest({ files: treeOf(NAMES) });
     const daemon = await daemonForTest();
@@ -22,7 +23,7 @@ describeKernel('the daemon on FUSE', () => {
     fuse.stall();
     await startReader(daemon).read(local.slice(0, 3));
     await fuse.holdsRequest();
-    await until(() => isResident(local.at(-1)));
+    await until(() => wasRead(local.at(-1)));
     expect((await daemon.status()).state).toBe('running');
     expect(await daemon.stop()).toBe(0);
   });

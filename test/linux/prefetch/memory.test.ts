@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { describeKernel } from '../../support/kernel.js';
 import { memoryCgroupForTest } from '../../support/memory-cgroup.js';
-import { COUNTS_PAGES, diskForTest, residentBytes } from '../../support/mounts.js';
+import { diskForTest } from '../../support/mounts.js';
 import { runWithPrefetcher } from '../../support/prefetcher.js';
 import { numbered, on, treeOf } from '../../support/reader.js';
 
@@ -25,7 +25,6 @@ describeKernel('prefetching inside a memory cgroup', () => {
   // The workload's own limit protects its neighbour, but what we read for it is not charged there.
   test.each([60 * 1024, MIB])(
     "streaming files of %i bytes leaves a neighbour's working set in place",
-    COUNTS_PAGES,
     async (bytes) => {
       const count = Math.ceil((240 * MIB) / bytes);
       const disk = diskForTest({
@@ -54,7 +53,7 @@ describeKernel('prefetching inside a memory cgroup', () => {
        print([...reasons]);`,
         { prefix: cgroup.enter('daemon') },
       );
-      expect(residentBytes(hot)).toBeGreaterThan(0.95 * 48 * MIB);
+      expect(cgroup.timesFull()).toBe(0);
       expect(reasons).toEqual(expect.arrayContaining(['read', 'workload larger than memory']));
     },
   );

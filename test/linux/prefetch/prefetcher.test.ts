@@ -4,7 +4,8 @@ import { storageOf } from '../../../src/linux/prefetch/device/storage.js';
 import { scratchDirectory } from '../../support/cli.js';
 import { until } from '../../support/daemon.js';
 import { describeKernel } from '../../support/kernel.js';
-import { COUNTS_PAGES, isResident, makeDisk, residentBytes } from '../../support/mounts.js';
+import { makeDisk } from '../../support/mounts.js';
+import { bytesRead, wasRead } from '../../support/pages.js';
 import { frozenVolumes, prefetcherForTest, requestFor } from '../../support/prefetcher.js';
 import { numbered, on, treeOf } from '../../support/reader.js';
 
@@ -48,36 +49,28 @@ describeKernel('the order and extent of prefetching', () => {
     prefetcher.hasten(requests.h, 12);
     expect(await order()).toEqual(['a', 'h', 'b', 'c']);
     expect(prefetcher.cancel(requests.a)).toBe(false);
-    expect(residentBytes(small[2])).toBe(0);
+    expect(bytesRead(small[2])).toBe(0);
   });
 
-  test(
-    'a large file neither starves the next small one nor waits for far-off ones',
-    COUNTS_PAGES,
-    async () => {
-      const { order } = submitInTurn({ large: [large, 0], next: [small[0], 2], far: [small[1], 1000] });
-      expect(await order()).toEqual(['next', 'large', 'far']);
-      expect(isResident(large)).toBe(true);
-    },
-  );
+  test('a large file neither starves the next small one nor waits for far-off ones', async () => {
+    const { order } = submitInTurn({ large: [large, 0], next: [small[0], 2], far: [small[1], 1000] });
+    expect(await order()).toEqual(['next', 'large', 'far']);
+    expect(wasRead(large)).toBe(true);
+  });
 
-  test(
-    'cancelling a large file that has begun drops its rest and reports what was read',
-    COUNTS_PAGES,
-    async () => {
-      let cancelled;
-      const { prefetcher, requests, results, order } = submitInTurn(
-        { large: [large, 0], next: [small[0], 2] },
-        (name) => {
-          if (name === 'next') cancelled = prefetcher.cancel(requests.large);
-        },
-      );
-      await order();
-      expect(cancelled).toBe(false);
-      expect(results.get('large')).toMatchObject({ kind: 'read', bytes: residentBytes(large) });
-      expect(residentBytes(large)).toBeLessThan(5 * MIB);
-    },
-  );
+  test('cancelling a large file that has begun drops its rest and reports what was read', async () => {
+    let cancelled;
+    const { prefetcher, requests, results, order } = submitInTurn(
+      { large: [large, 0], next: [small[0], 2] },
+      (name) => {
+        if (name === 'next') cancelled = prefetcher.cancel(requests.large);
+      },
+    );
+    await order();
+    expect(cancelled).toBe(false);
+    expect(results.get('large')).toMatchObject({ kind: 'read', bytes: bytesRead(large) });
+    expect(bytesRead(large)).toBeLessThan(5 * MIB);
+  });
 
   test('a file that a program has opened goes before any that is only predicted', async () => {
     const { prefetcher, requests, order } = submitInTurn({ next: [small[0], 0], large: [large, 50] });
@@ -85,7 +78,7 @@ describeKernel('the order and extent of prefetching', () => {
     expect(await order()).toEqual(['large', 'next']);
   });
 
-  test('learned ranges that lie side by side share a request', COUNTS_PAGES, async () => {
+  test('learned ranges that lie side by side share a request', async () => {
     const { fetch } = prefetcherForTest();
     await fetch(large, { sizeBytes: 12 * MIB, ranges: [3000, 1] });
     const before = disk.reads().requests;
@@ -103,10 +96,10 @@ describeKernel('the order and extent of prefetching', () => {
     );
   });
 
-  test('unused bytes fill the budget, and outcomes free it', COUNTS_PAGES, async () => {
+  test('unused bytes fill the budget, and outcomes free it', async () => {
     const { prefetcher, fetch } = prefetcherForTest({ limits: { maxBudgetBytes: 4 * MIB } });
     const { device, bytes } = await fetch(large, { sizeBytes: 12 * MIB });
-    expect([bytes, residentBytes(large)]).toEqual([4 * MIB, 4 * MIB]);
+    expect([bytes, bytesRead(large)]).toEqual([4 * MIB, 4 * MIB]);
     expect(await fetch(large, { sizeBytes: 12 * MIB })).toEqual({ kind: 'skipped', reason: 'memory budget' });
     prefetcher.noteOutcome(device, bytes, false);
     expect(prefetcher.stats()).toMatchObject({ budgetBytes: 4 * MIB, unusedBytes: 0 });

@@ -9,7 +9,8 @@ import { residency } from '../../support/page-cache.js';
 import { pathToBuffer } from '../../../src/base/path.js';
 import { until } from '../../support/daemon.js';
 import { describeKernel } from '../../support/kernel.js';
-import { COUNTS_PAGES, diskForTest, isResident, residentBytes } from '../../support/mounts.js';
+import { diskForTest } from '../../support/mounts.js';
+import { bytesRead, wasRead } from '../../support/pages.js';
 import { frozenVolumes, prefetcherForTest } from '../../support/prefetcher.js';
 import { on } from '../../support/reader.js';
 
@@ -55,7 +56,7 @@ describeKernel('opening a learned path', () => {
     const paths = on(disk, ['first/inner/file', 'real/middle/file', 'real/inner/last']);
     const { fetchAll } = prefetcherForTest();
     for (let round = 0; round < 2; round++) expect(await fetchAll(paths)).toEqual(Array(3).fill(MISSING));
-    expect(paths.map(residentBytes)).toEqual([0, 0, 0]);
+    expect(paths.map(bytesRead)).toEqual([0, 0, 0]);
   });
 
   test('a mount that is not the expected one is not read, and its files are not called missing', async () => {
@@ -75,36 +76,32 @@ describeKernel('opening a learned path', () => {
     renameSync(above, `${above}2`);
     symlinkSync(`${above}2`, above);
     expect(await behindLink.fetch(`${place}/file`)).toEqual(CHANGED);
-    expect(on(intruder, ['file', 'sub/file']).map(residentBytes)).toEqual([0, 0]);
+    expect(on(intruder, ['file', 'sub/file']).map(bytesRead)).toEqual([0, 0]);
   });
 
-  test(
-    "a mount that only another namespace has is reached through that process's root",
-    COUNTS_PAGES,
-    async () => {
-      const disk = diskForTest({ files: { 'place/file': 9000, 'private/file': 9000 } });
-      const [place, hidden] = on(disk, ['place', 'private']);
-      const guest = started('unshare', [
-        '--mount',
-        'sh',
-        '-c',
-        'mount --bind "$0" "$1" && echo && exec sleep 600',
-        hidden,
-        place,
-      ]);
-      await once(guest.stdout, 'data');
-      const mount = parseMountinfo(readFileSync(`/proc/${guest.pid}/mountinfo`, 'latin1')).find(
-        ({ mountPoint }) => mountPoint === place,
-      );
-      const locate = (path) => ({ root: `/proc/${guest.pid}/root`, path, mount });
-      const { fetch } = prefetcherForTest({ volumes: { generation: () => 0, locate } });
-      expect(await fetch(`${place}/file`)).toMatchObject({ kind: 'read' });
-      expect([`${place}/file`, `${hidden}/file`].map(isResident)).toEqual([false, true]);
-      guest.kill('SIGKILL');
-      await once(guest, 'exit');
-      expect(await fetch(`${place}/file`)).toEqual(CHANGED);
-    },
-  );
+  test("a mount that only another namespace has is reached through that process's root", async () => {
+    const disk = diskForTest({ files: { 'place/file': 9000, 'private/file': 9000 } });
+    const [place, hidden] = on(disk, ['place', 'private']);
+    const guest = started('unshare', [
+      '--mount',
+      'sh',
+      '-c',
+      'mount --bind "$0" "$1" && echo && exec sleep 600',
+      hidden,
+      place,
+    ]);
+    await once(guest.stdout, 'data');
+    const mount = parseMountinfo(readFileSync(`/proc/${guest.pid}/mountinfo`, 'latin1')).find(
+      ({ mountPoint }) => mountPoint === place,
+    );
+    const locate = (path) => ({ root: `/proc/${guest.pid}/root`, path, mount });
+    const { fetch } = prefetcherForTest({ volumes: { generation: () => 0, locate } });
+    expect(await fetch(`${place}/file`)).toMatchObject({ kind: 'read' });
+    expect([`${place}/file`, `${hidden}/file`].map(wasRead)).toEqual([false, true]);
+    guest.kill('SIGKILL');
+    await once(guest, 'exit');
+    expect(await fetch(`${place}/file`)).toEqual(CHANGED);
+  });
 
   test('a single file that is bind-mounted is read', async () => {
     const [source, point] = on(diskForTest({ files: { source: 9000, point: 0 } }), ['source', 'point']);

@@ -8,7 +8,8 @@ import { NOT_KEPT } from '../../../src/linux/prefetch/device/retention.js';
 import { until } from '../../support/daemon.js';
 import { fuseForTest } from '../../support/fuse.js';
 import { describeKernel } from '../../support/kernel.js';
-import { COUNTS_PAGES, diskForTest, isResident } from '../../support/mounts.js';
+import { diskForTest } from '../../support/mounts.js';
+import { pin, wasRead } from '../../support/pages.js';
 import { prefetcherForTest, scriptWithPrefetcher } from '../../support/prefetcher.js';
 import { childrenNamed, isRunning, READER } from '../../support/processes.js';
 import { numbered, on, treeOf } from '../../support/reader.js';
@@ -31,13 +32,15 @@ function startScript(body, limits) {
 }
 
 describeKernel('FUSE and network mounts', () => {
-  test('a server that keeps the cache is prefetched, and is not kept busy', COUNTS_PAGES, async () => {
+  test('a server that keeps the cache is prefetched, and is not kept busy', async () => {
     const fuse = await fuseForTest({ files: { ...treeOf(NAMES), large: 3_000_000 } });
     const paths = on(fuse, [...NAMES, 'large']);
     const { fetch, fetchAll, prefetcher } = prefetcherForTest();
     expect(await fetchAll(paths)).toMatchObject(paths.map(() => ({ kind: 'read' })));
-    expect([paths[0], ...paths.slice(-2)].map(isResident)).toEqual([true, true, true]);
+    expect([paths[0], ...paths.slice(-2)].map(wasRead)).toEqual([true, true, true]);
+    const release = pin(paths[0]);
     expect(await fetch(paths[0])).toEqual({ kind: 'resident' });
+    release();
     expect(await fetch(`${fuse.path}/d/gone`)).toEqual({ kind: 'missing' });
     const helpers = helpersOf(process.pid);
     execFileSync('umount', [fuse.path]);
@@ -63,14 +66,14 @@ describeKernel('FUSE and network mounts', () => {
     },
   );
 
-  test('an overlay over FUSE counts as that server too', COUNTS_PAGES, async () => {
+  test('an overlay over FUSE counts as that server too', async () => {
     const fuse = await fuseForTest({ files: treeOf(NAMES) });
     const [empty, merged] = on(diskForTest(), ['empty', 'merged']);
     for (const directory of [empty, merged]) mkdirSync(directory);
     execFileSync('mount', ['-t', 'overlay', '-o', `lowerdir=${empty}:${fuse.path}`, 'overlay', merged]);
     const result = await prefetcherForTest().fetch(join(merged, NAMES[0]));
     expect(result).toMatchObject({ kind: 'read', device: expect.stringMatching(/^fuse/) });
-    expect(isResident(join(fuse.path, NAMES[0]))).toBe(true);
+    expect(wasRead(join(fuse.path, NAMES[0]))).toBe(true);
   });
 
   test('a stalled server holds up no other mount, is given up, and is used again once it recovers', async () => {

@@ -1,7 +1,8 @@
 import { chmodSync, copyFileSync, statSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { describeKernel } from '../../support/kernel.js';
-import { diskForTest, FILE_SYSTEMS, residentBytes } from '../../support/mounts.js';
+import { diskForTest, FILE_SYSTEMS } from '../../support/mounts.js';
+import { bytesRead } from '../../support/pages.js';
 import { below, dropPages, opened, watcherForSuite } from './watcher.js';
 
 const PAGE = 4096;
@@ -40,7 +41,7 @@ describeKernel('what the probe reports of the page cache', () => {
     const script = `open F, 'file'; for (1500, 700) { sysseek F, $_ * ${PAGE}, 0; sysread F, $x, 1 }`;
     const pages = pagesOf(below(path, await watcher.perl(script, path), 'miss'));
     expect(pages).toEqual(expect.arrayContaining([700, 1500]));
-    expect(pages.length * PAGE).toBe(residentBytes(`${path}/file`));
+    expect(pages.length * PAGE).toBe(bytesRead(`${path}/file`));
   });
 
   test.each(['ext4', 'overlay'])(
@@ -59,7 +60,7 @@ describeKernel('what the probe reports of the page cache', () => {
       });
       const pages = pagesOf(below(path, events, 'miss'));
       expect(pages[0]).toBe(0);
-      expect(pages.length * PAGE).toBe(residentBytes(`${path}/ls`));
+      expect(pages.length * PAGE).toBe(bytesRead(`${path}/ls`));
     },
   );
 

@@ -107,7 +107,7 @@ describeKernel("the probe's scope", () => {
     const { path } = diskForTest({ megabytes: 16, files: { own: 1, orphan: 1, other: 1 } });
     const watcher = await watcherForTest({ uids: undefined, launchedOnly: true, repeats: true });
     const events = await watcher.during(async () => {
-      const script = 'cat own own; setsid --fork sh -c "sleep 0.1; cat orphan"';
+      const script = 'cat own own; setsid --fork sh -c "while [ -d /proc/$$ ]; do :; done; cat orphan"';
       const child = watcher.probe.launch(() => spawn('sh', ['-ec', script], { cwd: path }));
       child.stdout.resume();
       await Promise.all([once(child, 'close'), succeed(['sh', '-c', 'cat other; :'], { cwd: path })]);
