@@ -2,33 +2,15 @@ import { Client } from '../../control/client.js';
 import { type Config, loadConfig, type RunFlags } from '../../config/config.js';
 import { REQUIREMENTS } from '../../linux/probe/platform.js';
 import { scopeSettings } from '../../linux/probe/script.js';
-import { Failure, NoDaemon } from '../../base/failure.js';
+import { Failure } from '../../base/failure.js';
 import { printable } from '../../base/path.js';
 import { checkReader } from '../../linux/prefetch/reader/reader.js';
+import { attempt, type Check, skipped } from './check.js';
 import { LiveChecks } from './live-checks.js';
+import { describeMachine } from './machine.js';
+import { checkSandbox, checkService, hasService, inSandbox } from './service.js';
 
 export type DoctorFlags = Pick<RunFlags, 'config' | 'uid' | 'cgroup' | 'socket'>;
-
-export interface Check {
-  name: string;
-  /** A note is worth knowing but is no fault. */
-  status: 'ok' | 'failed' | 'skipped' | 'note';
-  /** What was found; for a failure, also its fix. */
-  detail: string;
-}
-
-async function attempt(name: string, check: () => string | Promise<string>): Promise<Check> {
-  try {
-    return { name, status: 'ok', detail: await check() };
-  } catch (error) {
-    if (!(error instanceof Failure)) throw error;
-    return { name, status: error instanceof NoDaemon ? 'note' : 'failed', detail: error.message };
-  }
-}
-
-function skipped(name: string, blocker: Check): Check {
-  return { name, status: 'skipped', detail: `needs ${blocker.name}` };
-}
 
 function describeScope({ uids, cgroup }: Config): string {
   const parts = [uids.length > 0 && `uid ${uids.join(', ')}`, cgroup && `cgroup ${printable(cgroup)}`];
@@ -58,6 +40,7 @@ async function* liveChecks(config: Config, blocker: Check | undefined): AsyncGen
 
 /** Each result as soon as it is known. A check whose precondition failed is skipped, not failed too. */
 export async function* runChecks(flags: DoctorFlags): AsyncGenerator<Check> {
+  if (!inSandbox) yield await attempt('machine', describeMachine);
   let blocker: Check | undefined;
   for (const { name, check } of REQUIREMENTS) {
     const result =
@@ -74,6 +57,13 @@ export async function* runChecks(flags: DoctorFlags): AsyncGenerator<Check> {
   });
   yield configuration;
   yield* liveChecks(config ?? (await loadConfig({ config: '/dev/null' })), blocker);
+  if (inSandbox) {
+    if (config && !blocker) yield await attempt('sandbox', () => checkSandbox(config!));
+    return;
+  }
+  // With a flag, the question is about another daemon than the service.
+  if (Object.values(flags).every((flag) => flag === undefined) && hasService())
+    yield blocker?.name === 'root' ? skipped('service', blocker) : await attempt('service', checkService);
   const socket = config?.socket ?? flags.socket;
   if (blocker?.name === 'root') yield skipped('daemon', blocker);
   else yield socket ? await attempt('daemon', () => askDaemon(socket)) : skipped('daemon', configuration);

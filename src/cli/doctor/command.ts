@@ -1,5 +1,6 @@
 import type { CommandModule } from 'yargs';
-import type { Check, DoctorFlags } from './checks.js';
+import type { Check } from './check.js';
+import type { DoctorFlags } from './checks.js';
 import { type Colour, painter } from '../../base/colour.js';
 import { formatCounted } from '../../base/units.js';
 import { type ClientOptions, clientOptions, configOption, printJson } from '../client-options.js';

@@ -1,6 +1,5 @@
 import type { StreamEvent } from '../../base/events.js';
 import { machinePageBytes } from '../system/page-size.js';
-import { printablePath } from '../../base/path.js';
 import type { WireRecord } from './decoder.js';
 import { NameTable } from './names.js';
 import type { ProbeOptions, ProbeStats } from './options.js';
@@ -17,7 +16,6 @@ const ATTACH_TIMEOUT_MS = 300_000;
 const SILENCE_MS = 10_000;
 /** After that, time to read what may have come while it was this process that did not run. */
 const LAST_CHANCE_MS = 2000;
-const HARMLESS_MESSAGE = /RLIMIT_MEMLOCK|^Attach(ing|ed) \d+ probes|^\s|WARNING|HINT/;
 
 /** One run of the script, and all that the daemon knows of that run's state in the kernel. */
 export class Attachment {
@@ -38,7 +36,6 @@ export class Attachment {
   private resetting = false;
   private lastEventMs = 0;
   private verdict: string | undefined;
-  private firstError: string | undefined;
 
   constructor(
     private readonly options: ProbeOptions,
@@ -51,14 +48,12 @@ export class Attachment {
       name: (piece) => this.names.add(piece),
       records: (records, offsetMs) => this.deliver(records, offsetMs),
       lost: (count) => (stats.lost += count),
-      message: (line) => this.noteMessage(line),
       patienceMs: () => (this.requests.pending ? 0 : this.batching.patienceMs(performance.now())),
     });
     this.watchdog = setTimeout(() => this.close('did not attach in time'), ATTACH_TIMEOUT_MS);
     this.ended = this.pump.bpftrace.ended.then((how) => {
       this.close();
-      const cause = `bpftrace ${this.verdict ?? how}`;
-      return this.firstError ? `${cause}: ${this.firstError}` : cause;
+      return this.pump.bpftrace.lastWords.after(`bpftrace ${this.verdict ?? how}`);
     });
     this.ready = this.ask(REQUEST.mark).then(() => {
       if (!this.closed) this.watchForSilence();
@@ -151,11 +146,5 @@ export class Attachment {
     this.watchdog = setTimeout(() => {
       this.lastChance = setTimeout(() => this.close('stopped sending heartbeats'), LAST_CHANCE_MS);
     }, SILENCE_MS);
-  }
-
-  private noteMessage(line: string): void {
-    if (this.firstError || HARMLESS_MESSAGE.test(line)) return;
-    // Warnings quote the script, and a dying bpftrace prints its maps.
-    if (/error|bug|denied|not permitted|fail|setpriv/i.test(line)) this.firstError = printablePath(line);
   }
 }

@@ -1,7 +1,8 @@
 import { spawn, type ChildProcess } from 'node:child_process';
-import { closeSync, openSync, readSync } from 'node:fs';
+import { accessSync, closeSync, constants, openSync, readSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { Decoder } from './decoder.js';
+import { LastWords } from './last-words.js';
 
 export const BTF = '/sys/kernel/btf/vmlinux';
 /** The script's PIECE_BYTES, and the length that newer versions store beside them. */
@@ -21,12 +22,31 @@ export interface Tools {
   canTie: boolean;
 }
 
+function isWritable(directory: string | undefined): boolean {
+  try {
+    accessSync(directory ?? '', constants.W_OK | constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Nothing else of ours is passed on: with NOTIFY_SOCKET, bpftrace would tell systemd that the daemon is ready. */
+export function inheritedEnvironment(): NodeJS.ProcessEnv {
+  const { PATH, LD_LIBRARY_PATH, TMPDIR, RUNTIME_DIRECTORY } = process.env;
+  // From 0.25 bpftrace writes a file there as it starts, and the service's /tmp is read-only.
+  const places = [TMPDIR, RUNTIME_DIRECTORY?.split(':')[0], '/tmp', '/var/tmp', '/dev/shm'];
+  return {
+    PATH,
+    LD_LIBRARY_PATH,
+    TMPDIR: places.find((place) => place?.startsWith('/') && isWritable(place)),
+  };
+}
+
 function environment(tools: Tools): NodeJS.ProcessEnv {
   const rings = tools.bpftraceMinor >= FIRST_MINOR_WITH_ONE_RING ? 1 : Math.max(2, cpus().length);
-  // Nothing else is passed on: with NOTIFY_SOCKET, bpftrace would tell systemd that the daemon is ready.
   return {
-    PATH: process.env.PATH,
-    LD_LIBRARY_PATH: process.env.LD_LIBRARY_PATH,
+    ...inheritedEnvironment(),
     // Otherwise 0.17 reads the kernel's types again for each loaded module, and needs CAP_SYS_ADMIN to.
     BPFTRACE_BTF: BTF,
     BPFTRACE_STRLEN: String(BUFFER_BYTES),
@@ -41,6 +61,7 @@ function environment(tools: Tools): NodeJS.ProcessEnv {
 export class Bpftrace {
   /** Resolves, with how it ended, once it is gone and all its messages are in. */
   readonly ended: Promise<string>;
+  readonly lastWords = new LastWords();
   private readonly child: ChildProcess;
   private paused = false;
   private statFile: number | undefined;
@@ -62,8 +83,14 @@ export class Bpftrace {
       detached: true,
     });
     this.child.stdin?.on('error', () => {}).end(script);
-    const lines = new Decoder({ text: onMessage, record() {}, name() {} });
+    const text = (line: string) => {
+      this.lastWords.add(line);
+      onMessage(line);
+    };
+    const lines = new Decoder({ text, record() {}, name() {} });
     this.child.stderr?.on('data', (chunk: Buffer) => lines.push(chunk));
+    // Its very last line may be unfinished.
+    this.child.stderr?.on('end', () => lines.push(Buffer.from('\n')));
     this.ended = new Promise<string>((resolve) => {
       this.child.on('error', (error) => resolve(`could not be started (${error.message})`));
       this.child.on('close', (code, signal) =>

@@ -1,12 +1,19 @@
-import { spawnSync } from 'node:child_process';
+import { execFile, spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
+import { release } from 'node:os';
 import { codeOf, Failure } from '../../base/failure.js';
-import { BTF, type Tools } from './bpftrace.js';
+import { printable } from '../../base/path.js';
+import { BTF, inheritedEnvironment, type Tools } from './bpftrace.js';
 
 const OLDEST_BPFTRACE_MINOR = 17;
 const TRACEFS = '/sys/kernel/tracing';
 const TRACEFS_PLACES = [TRACEFS, '/sys/kernel/debug/tracing'];
 const INSTALL_BPFTRACE = 'apt install bpftrace, dnf install bpftrace or pacman -S bpftrace';
+const WHERE_NEWER =
+  'Debian 12 and Ubuntu 24.04 have one as a package. On an older system, upgrade it or build bpftrace from source. ' +
+  "The AppImage on bpftrace's release page cannot run in the service's sandbox, which forbids mounting.";
+/** It came with Linux 5.8, as did the mount ids by which the reader checks what it opens. */
+const CAP_BPF = 39;
 
 /** A condition that the probe needs. `check` says what it found, or throws a Failure with the fix. */
 export interface Requirement {
@@ -19,23 +26,48 @@ function checkRoot(): string {
   throw new Failure('Tracing the kernel needs root. Run the command again with sudo.');
 }
 
+function checkKernel(): string {
+  // Not by its version, which says little where a vendor has brought features back.
+  const known = '/proc/sys/kernel/cap_last_cap';
+  if (!existsSync(known) || Number(readFileSync(known, 'utf8')) >= CAP_BPF) return `Linux ${release()}`;
+  throw new Failure(
+    `Linux ${release()} is too old. Boot 5.8 or later; on Ubuntu 20.04 that is the package linux-generic-hwe-20.04.`,
+  );
+}
+
+interface Answer {
+  stdout: string | null;
+  stderr: string | null;
+  error?: Error | null;
+}
+
+const VERSION_COMMAND = ['bpftrace', ['--version']] as const;
+const versionOptions = () => ({ encoding: 'utf8', timeout: 120_000, env: inheritedEnvironment() }) as const;
+let earlyAnswer: Answer | undefined;
+
+/** Loads bpftrace and its libraries while the caller does something else. The next check uses the answer. */
+export function askBpftraceEarly(): Promise<void> {
+  return new Promise((resolve) =>
+    execFile(...VERSION_COMMAND, versionOptions(), (error, stdout, stderr) => {
+      earlyAnswer = { error, stdout, stderr };
+      resolve();
+    }),
+  );
+}
+
 function checkBpftrace(): string {
-  const { stdout, stderr, error } = spawnSync('bpftrace', ['--version'], {
-    encoding: 'utf8',
-    timeout: 60_000,
-  });
+  const { stdout, stderr, error } = earlyAnswer ?? spawnSync(...VERSION_COMMAND, versionOptions());
+  earlyAnswer = undefined;
   if (codeOf(error) === 'ENOENT')
     throw new Failure(`bpftrace is not installed, or not on PATH. Install it: ${INSTALL_BPFTRACE}.`);
   const version = /v?(\d+)\.(\d+)[\w.-]*/.exec(stdout ?? '');
+  const needed = `Install 0.${OLDEST_BPFTRACE_MINOR} or later. ${WHERE_NEWER}`;
   if (!version) {
-    const cause = error?.message ?? (stderr.trim().split('\n')[0] || 'it printed no version');
-    throw new Failure(`bpftrace does not run (${cause}). Install it again: ${INSTALL_BPFTRACE}.`);
+    const cause = stderr?.trim().split('\n')[0] || (error?.message ?? 'it printed no version');
+    throw new Failure(`bpftrace does not run (${printable(cause.trim())}). ${needed}`);
   }
   if (Number(version[1]) === 0 && Number(version[2]) < OLDEST_BPFTRACE_MINOR)
-    throw new Failure(
-      `bpftrace ${version[0]} is too old. Install 0.${OLDEST_BPFTRACE_MINOR} or later, ` +
-        'from your distribution or from https://github.com/bpftrace/bpftrace/releases.',
-    );
+    throw new Failure(`bpftrace ${version[0]} is too old. ${needed}`);
   return version[0];
 }
 
@@ -79,6 +111,7 @@ function ensureTracefs(): string {
 
 export const REQUIREMENTS: readonly Requirement[] = [
   { name: 'root', check: checkRoot },
+  { name: 'kernel', check: checkKernel },
   { name: 'bpftrace', check: checkBpftrace },
   { name: 'BTF', check: checkBtf },
   { name: 'lockdown', check: checkLockdown },

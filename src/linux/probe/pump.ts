@@ -23,7 +23,6 @@ export interface PumpSink {
   records(records: WireRecord[], offsetMs: number): void;
   /** bpftrace dropped this many. */
   lost(count: number): void;
-  message(line: string): void;
   /** How long the next records may wait, to be read together. */
   patienceMs(): number;
 }
@@ -159,7 +158,7 @@ export class Pump {
 
   private text(line: string): void {
     const lost = /^(?:\w+: )?Lost (\d+) events?/.exec(line);
-    if (!lost) return this.sink.message(line);
+    if (!lost) return;
     this.sink.lost(Number(lost[1]));
     this.queue.push({ kind: 'L', fields: [this.queue.newestUs, Number(lost[1])] });
     this.wake();

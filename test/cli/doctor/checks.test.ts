@@ -36,6 +36,7 @@ describeKernel('prefetchd doctor', () => {
     const { code, stdout } = await cli(['doctor', ...ownFiles()], {
       env: { ...process.env, TMPDIR: scratch },
     });
+    expect(stdout).toMatch(/^ok +machine +\S.* Node v\d+.*\n +\d+ CPUs?; .* of memory available/m);
     expect(stdout).toMatch(/^ok +probe +attached in .* saw \d+ events/m);
     expect(stdout).toMatch(/^ok +prefetch +read 1.0 MiB from \S*loop/m);
     expect(stdout).toMatch(/^note +daemon/m);
@@ -69,14 +70,35 @@ describeKernel('prefetchd doctor', () => {
     });
   });
 
-  test('names a missing bpftrace, missing BTF and lockdown', async () => {
+  test('passes on last words that are not worded as an error, and have no end of line', async () => {
+    const dying = withBpftrace(
+      '[ "$1" = --version ] && exec echo v0.27.0; printf "Attached 9 probes\\nno room in /x" >&2; exit 2',
+    );
+    const { probe } = parse(await cli(['doctor', '--json', ...ownFiles()], dying));
+    expect(probe).toMatch(/^failed: .*status 2: no room in \/x\./);
+  });
+
+  test('gives bpftrace a directory that it can write to, though /tmp is read-only', async () => {
+    const writing = withBpftrace(`rm "$(mktemp)" || exit 2
+      PATH=\${PATH#*:} exec bpftrace "$@"`);
+    const script = 'mount --bind /tmp /tmp; mount -o remount,bind,ro /tmp; exec "$@"';
+    const command = [process.execPath, BIN, 'doctor', '--json', ...ownFiles()];
+    const { probe } = parse(
+      await runToEnd('unshare', ['-m', 'sh', '-ec', script, 'sh', ...command], writing),
+    );
+    expect(probe).toMatch(/^ok: attached/);
+  });
+
+  test('names an old kernel, a missing bpftrace, missing BTF and lockdown', async () => {
     const script = `mount -t tmpfs none /sys/kernel; mkdir /sys/kernel/security
+      echo 37 >/sys/kernel/last; mount --bind /sys/kernel/last /proc/sys/kernel/cap_last_cap
       echo 'none integrity [confidentiality]' >/sys/kernel/security/lockdown; PATH=/none exec "$@"`;
     const command = [process.execPath, BIN, 'doctor', '--json', ...ownFiles()];
     expect(
       parse(await runToEnd('unshare', ['--mount', 'sh', '-ec', script, 'sh', ...command])),
     ).toMatchObject({
       code: 1,
+      kernel: saying(/^failed: .*too old. Boot 5.8/),
       bpftrace: saying(/^failed: .*apt install bpftrace/),
       BTF: saying(/^failed: .*CONFIG_DEBUG_INFO_BTF/),
       lockdown: saying(/^failed: .*lockdown=integrity/),
