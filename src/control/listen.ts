@@ -60,11 +60,10 @@ async function removeIfStale(path: string): Promise<void> {
 
 function giveToGroup(path: string, gid: number): void {
   try {
-    // The service's sandbox forbids the call, and starts the daemon in the right group instead.
     if (lstatSync(path).gid !== gid) lchownSync(path, -1, gid);
   } catch (error) {
     throw new BadInput(
-      `Cannot give the socket to group ${gid} (${messageOf(error)}). Under systemd, set Group= in the unit instead of socket_group.`,
+      `Cannot give the socket to group ${gid} (${messageOf(error)}). Under systemd, add it to SupplementaryGroups= in the unit.`,
     );
   }
 }
