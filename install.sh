@@ -90,14 +90,18 @@ check_no_other_service() {
 
 get_dependencies() {
   node=$(find_node)
-  if [ -z "$node${NODE-}" ] && may_change_system && distribution_has_node; then
-    install_packages nodejs npm
+  if [ -z "$node${NODE-}" ] && may_change_system; then
+    install_node
     node=$(find_node)
   fi
-  [ -n "$node" ] || die "Found no Node $OLDEST_NODE or later${NODE:+ at $NODE}." \
+  [ -n "$node" ] || die "Found no suitable Node${NODE:+ at $NODE}: it must be $NODE_VERSIONS." \
     'Unpack a build from https://nodejs.org and run: sudo NODE=/path/to/bin/node ./install.sh'
   if may_change_system && ! have bpftrace; then install_packages bpftrace; fi
-  PATH=${node%/*}:$PATH scripts/setup.sh build
+  tools=$(mktemp -d)
+  trap 'rm -rf "$tools"' EXIT
+  link_node_tools "$node" "$tools"
+  PATH=$tools:$PATH scripts/setup.sh build
+  rm -r "$tools"
 }
 
 # Assembled beside the old copy, so that a failure here leaves that one installed and running.

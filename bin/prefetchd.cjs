@@ -1,5 +1,7 @@
 #!/usr/bin/env node
-// CommonJS, so that the command of `warm` waits neither for the loader of ES modules nor for the option parser.
+// CommonJS, so that `warm` and `run` wait neither for the loader of ES modules nor for the option parser.
 const [command, ...args] = process.argv.slice(2);
-if (command !== 'warm' || !require('../dist/warm-bundle/fast-path.cjs').tryWarm(args))
-  import('../dist/cli/main.js');
+const started =
+  (command === 'warm' && require('../dist/warm-bundle/fast-path.cjs').tryWarm(args)) ||
+  (command === 'run' && require('../dist/run-bundle/run-fast-path.cjs').tryRun(args));
+if (!started) import('../dist/cli/main.js');

@@ -12,7 +12,7 @@ find dist -name '*.js' | while IFS= read -r output; do
   module=${output#dist/}
   [ -e "src/${module%.js}.ts" ] || rm "$output"
 done
-node scripts/bundle-warm.js
+node scripts/bundle.js
 scripts/build-reader.sh
 node packaging/manual/generate.js
 mv dist/.building dist/.built

@@ -6,23 +6,33 @@ die() { say "$@" && exit 1; }
 have() { command -v "$1" >/dev/null 2>&1; }
 is_root() { [ "$(id -u)" = 0 ]; }
 
-OLDEST_NODE=20.19
+# As `engines` in package.json. The versions between cannot run the bundler.
+NODE_VERSIONS='20.19 or a later 20, or 22.12 or later'
 
 # Whether the version in $1, with or without its v, is one that prefetchd runs on.
 node_version_suffices() {
-  [ -n "$1" ] && printf '%s\n' "$OLDEST_NODE" "${1#v}" | sort -C -V
+  case ${1#v} in
+    20.*) printf '%s\n' 20.19 "${1#v}" | sort -C -V ;;
+    [0-9]*) printf '%s\n' 22.12 "${1#v}" | sort -C -V ;;
+    *) false ;;
+  esac
 }
 
 apt_get() {
   DEBIAN_FRONTEND=noninteractive apt-get -q -o DPkg::Lock::Timeout=600 "$@" </dev/null >&2
 }
 
+# One broken source fails the update, and the others may still have what is needed.
+refresh_apt() {
+  [ -n "${apt_refreshed-}" ] || apt_get update || say 'Could not refresh every package list; trying with those at hand.'
+  apt_refreshed=yes
+}
+
 install_packages() {
   is_root || die "These packages are missing: $*. Install them, or run the command again with sudo."
   say "Installing system packages: $*"
   if have apt-get; then
-    # One broken source fails the update, and the others may still have what is needed.
-    apt_get update || say 'Could not refresh every package list; trying with those at hand.'
+    refresh_apt
     apt_get install -y --no-install-recommends "$@"
   elif have dnf; then
     dnf install -y "$@" </dev/null >&2

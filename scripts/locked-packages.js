@@ -18,9 +18,13 @@ const locked = Object.entries(readJson('package-lock.json').packages).filter(([d
 if (process.argv[2] === 'production') {
   for (const [directory, { dev }] of locked) if (!dev && installedVersion(directory)) console.log(directory);
 } else {
-  const satisfied = ([directory, { version, optional }]) => {
+  // npm silently leaves out an optional binary whose `engines` the Node of the day does not meet.
+  const otherLibc = process.report.getReport().header.glibcVersionRuntime ? /musl/ : /gnu/;
+  const isForHere = (directory, { os, cpu }) =>
+    os?.includes(process.platform) && cpu?.includes(process.arch) && !otherLibc.test(directory);
+  const satisfied = ([directory, entry]) => {
     const found = installedVersion(directory);
-    return found === version || (optional && found === undefined);
+    return found === entry.version || (entry.optional && found === undefined && !isForHere(directory, entry));
   };
   process.exitCode = locked.every(satisfied) ? 0 : 1;
 }

@@ -4,6 +4,8 @@
 # sudo resets PATH, and many people have Node only under a version manager in their home directory.
 node_candidates() {
   command -v node || true
+  # Amazon Linux and Fedora install each release under its own name.
+  printf '%s\n' /usr/bin/node-[0-9]* | sort -r -V
   home=$(getent passwd "${SUDO_USER:-$(id -un)}" | cut -d: -f6)
   printf '%s\n' "$home"/.nvm/versions/node/*/bin/node "$home"/.config/nvm/versions/node/*/bin/node \
     "$home"/.local/share/fnm/node-versions/*/installation/bin/node "$home"/.volta/tools/image/node/*/bin/node \
@@ -20,9 +22,31 @@ find_node() {
   done
 }
 
-distribution_has_node() {
-  ! have apt-cache ||
-    node_version_suffices "$(LC_ALL=C apt-cache policy nodejs | sed -n 's/^ *Candidate: \([0-9]*:\)\{0,1\}\([0-9]\)/\2/p')"
+# Installs the distribution's Node and npm, if it has a version that will do.
+install_node() {
+  if have apt-get; then
+    refresh_apt
+    offered=$(LC_ALL=C apt-cache policy nodejs | sed -n 's/^ *Candidate: \([0-9]*:\)\{0,1\}\([0-9]\)/\2/p')
+    if node_version_suffices "$offered"; then install_packages nodejs; fi
+  elif have dnf; then
+    # On Amazon Linux 2023 plain nodejs is 18.
+    for package in nodejs nodejs24 nodejs22 nodejs20; do
+      offered=$(dnf -q repoquery --latest-limit 1 --queryformat '%{version}\n' "$package" </dev/null | head -n 1)
+      if node_version_suffices "$offered"; then
+        install_packages "$package" "$package-npm"
+        return
+      fi
+    done
+  elif have pacman; then
+    install_packages nodejs
+  fi
+}
+
+# Fills the directory $2 with a node and an npm that belong to the Node at $1, whatever its own name is.
+link_node_tools() {
+  ln -s "$1" "$2/node"
+  npm=${1%/*}/npm${1##*/node}
+  if [ -x "$npm" ]; then ln -s "$npm" "$2/npm"; fi
 }
 
 # The libraries that $1 needs besides the C and C++ runtimes. The builds from nodejs.org need none.

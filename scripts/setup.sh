@@ -24,6 +24,8 @@ about_to_write() {
 need_node_modules() {
   node scripts/locked-packages.js check && return
   say 'Installing the npm packages in package-lock.json'
+  # Debian, Arch and others keep npm in a package of its own.
+  have npm || install_packages npm
   about_to_write
   # No dependency needs its install script. The other flags undo what an enclosing npm passes down.
   npm ci --ignore-scripts --include=dev --include=optional --global=false --dry-run=false \
@@ -70,7 +72,7 @@ need_test_packages() {
 
 need_deb_tools() { need_debian_packages build-essential debhelper lintian; }
 
-node_version_suffices "$(node --version)" || die "Node $OLDEST_NODE or later is needed, and this is $(node --version)."
+node_version_suffices "$(node --version)" || die "This is Node $(node --version). Use $NODE_VERSIONS."
 case ${1-} in
   build) ;;
   run) need_bpftrace ;;
@@ -85,7 +87,7 @@ case ${1-} in
   deb) need_deb_tools ;;
   system)
     is_root || die 'The system test builds a Debian image, which needs root. Run: sudo npm run test:system'
-    need_debian_packages debootstrap debian-archive-keyring e2fsprogs qemu-system-x86
+    need_debian_packages mmdebstrap debian-archive-keyring e2fsprogs qemu-system-x86
     need_deb_tools
     ;;
   *) say 'Usage: scripts/setup.sh build | run | test | lint | deb | system' && exit 2 ;;

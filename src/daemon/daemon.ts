@@ -1,4 +1,3 @@
-import { uptime } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { State } from '../control/api.js';
 import { MetricsFile } from '../control/metrics-file.js';
@@ -12,6 +11,7 @@ import { type BytePath, printable } from '../base/path.js';
 import { formatCount, formatCounted, formatSize } from '../base/units.js';
 import { version } from '../base/version.js';
 import type { Config } from '../config/config.js';
+import { isBootTime, replaysBoot } from './boot.js';
 import { DaemonControls } from './controls.js';
 import { Checkpointer } from './checkpointer.js';
 import { BurstLog } from './log-bursts.js';
@@ -25,8 +25,6 @@ const TICK_MS = 2000;
 /** Once nothing has happened for this long, little is left to age, and each wake-up is most of an idle daemon's cost. */
 const DOZE_AFTER_MS = 6000;
 const DOZING_TICK_MS = 15_000;
-/** A daemon that starts later than this after the kernel has missed the boot. */
-const BOOT_SECONDS = 300;
 /** In a flood, the probe's answer may be dropped again and again. */
 const LAST_EVENTS_WAIT_MS = 5000;
 
@@ -108,8 +106,7 @@ export class Daemon implements DaemonParts {
     const { config, pipeline } = this;
     this.logSettings();
     pipeline.prefetcher.readers.prepare();
-    // A daemon that watches a part of the machine has no business with its boot.
-    if (config.bootReplay && config.uids.length === 0 && !config.cgroup && uptime() < BOOT_SECONDS) {
+    if (replaysBoot(config) && isBootTime()) {
       const files = pipeline.engine.replayBoot(performance.now());
       if (files > 0)
         this.logger.info({ files }, `Starting the boot replay of ${formatCounted(files, 'file')}.`);

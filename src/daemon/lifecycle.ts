@@ -1,9 +1,10 @@
 import { checkReader } from '../linux/prefetch/reader/reader.js';
-import { checkPlatform } from '../linux/probe/probe.js';
+import { askBpftraceEarly, checkPlatform } from '../linux/probe/platform.js';
 import { returnLargeBlocks } from '../linux/system/allocator.js';
 import { tuneRuntime } from '../linux/system/runtime.js';
 import { messageOf } from '../base/failure.js';
 import { loadConfig, reloadConfig, type RunFlags } from '../config/config.js';
+import { isBootTime, systemdIsBooting } from './boot.js';
 import { Daemon } from './daemon.js';
 import { createLogger } from './logger.js';
 import { Notifier } from './notify.js';
@@ -18,12 +19,14 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
   let onHangUp = () => void (reloadWanted = true);
   process.on('SIGHUP', () => onHangUp());
 
+  const bpftraceAnswered = askBpftraceEarly();
   tuneRuntime();
   const config = await loadConfig(flags);
-  checkPlatform();
-  checkReader();
   returnLargeBlocks();
   const logger = createLogger(config.logLevel);
+  checkReader();
+  await bpftraceAnswered;
+  checkPlatform();
   const notifier = new Notifier((error) => logger.warn(`Cannot notify systemd: ${messageOf(error)}.`));
   const daemon = await Daemon.open(config, logger, notifier);
 
@@ -44,6 +47,9 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
   };
   onHangUp = () => void (reloads = reloads.then(reload));
   if (reloadWanted) onHangUp();
+
+  if (notifier.awaited && isBootTime())
+    void systemdIsBooting().then((booting) => booting && notifier.ready());
 
   try {
     const signal = await Promise.race([stopSignal, daemon.start().then(() => stopSignal)]);

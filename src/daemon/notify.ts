@@ -12,6 +12,7 @@ export class Notifier {
   readonly #watchdog: NodeJS.Timeout | undefined;
   #status: string | undefined;
   #ready = false;
+  #stopping = false;
 
   /**
    * Takes systemd's variables out of `env`, so that no child notifies in the daemon's name, and feeds the
@@ -41,8 +42,14 @@ export class Notifier {
     }
   }
 
-  /** Events are arriving from the probe. */
+  /** Whether a service manager is waiting for `ready`. */
+  get awaited(): boolean {
+    return this.#send !== undefined && !this.#ready;
+  }
+
+  /** Events are arriving from the probe, or a boot should not wait for that. */
   ready(): void {
+    if (this.#stopping) return;
     this.#ready = true;
     this.#send?.('READY=1');
   }
@@ -67,6 +74,7 @@ export class Notifier {
 
   stopping(): void {
     clearInterval(this.#watchdog);
+    this.#stopping = true;
     this.#send?.('STOPPING=1');
   }
 }

@@ -57,7 +57,7 @@ test.each([
   [['--prefix', 'relative'], {}, 2, 'absolute path'],
   [['--prefix=/opt/100%'], {}, 2, 'absolute path'],
   [['--remove'], {}, 2, 'Unknown argument'],
-  [[], { NODE: '/bin/true' }, 1, 'no Node 20.19 or later at /bin/true'],
+  [[], { NODE: '/bin/true' }, 1, 'no suitable Node at /bin/true: it must be 20.19'],
 ])('refuses %j %j and writes nothing', async (args, env, code, message) => {
   const stage = scratchDirectory();
   const result = await runToEnd(SCRIPT, args, staging(stage, env));
