@@ -1,6 +1,8 @@
+import { posix } from 'node:path';
 import { type BytePath, movePath } from '../../base/path.js';
 import { hasStorage, type MountEntry } from './mountinfo.js';
-import { OwnMounts } from './own-mounts.js';
+import { type MountChange, OwnMounts } from './own-mounts.js';
+import { PathFilter } from './path-filter.js';
 import { namespaceOf, type Observer, Processes } from './processes.js';
 import { Recent } from './recent.js';
 import type { View } from './view.js';
@@ -30,10 +32,12 @@ const sameSuperblock = (a: MountEntry, b: MountEntry) =>
 
 /** `Volumes` from mountinfo alone. docs/recipes.md gives the rules for names. */
 export class MountTable implements Volumes {
-  private readonly own = new OwnMounts();
+  private readonly own: OwnMounts;
   private readonly processes: Processes;
   private readonly guests = new Recent<number, Guest>(MAX_GUESTS);
   private changes = 0;
+  /** The names that were given or asked about since `changes` last rose. */
+  private readonly answered = new PathFilter();
   /** When the current batch of events began. Mounts read since then are no older than any of its events. */
   private batchMs = -Infinity;
   /** True until the code that last asked for the generation returns to the event loop. */
@@ -46,19 +50,41 @@ export class MountTable implements Volumes {
     private readonly now: () => number = () => performance.now(),
     private readonly follows = true,
   ) {
+    this.own = new OwnMounts(now);
     this.processes = new Processes(now);
   }
 
   name(device: number, pathInFileSystem: BytePath, pid: number): BytePath | undefined {
-    this.refreshOutsideBatch();
+    // Any other device's number may have passed to another file system.
+    this.look({ exact: device !== this.own.view.root?.kernelDevice });
     const mount = this.own.view.firstMountOf(device);
     if (mount && !hasStorage(mount)) return undefined;
-    if (mount && this.isContainerRoot(mount, pid)) return movePath(pathInFileSystem, '/', volumeName(mount));
-    return this.own.pathOf(device, pathInFileSystem) ?? this.guestName(device, pathInFileSystem, pid, mount);
+    const name =
+      mount && this.isContainerRoot(mount, pid)
+        ? movePath(pathInFileSystem, '/', volumeName(mount))
+        : (this.own.pathOf(device, pathInFileSystem) ?? this.guestName(device, pathInFileSystem, pid, mount));
+    if (name) this.answered.add(name);
+    return name;
+  }
+
+  nameFrom(device: number, directory: BytePath, rest: BytePath, pid: number): BytePath | undefined {
+    this.look({ exact: true });
+    const view = this.processes.observer(pid, this.batchMs)?.view ?? this.own.view;
+    const start = view.find(device, directory);
+    if (!start) {
+      // The process has gone, and its mounts with it.
+      const [, volume, inside] = /^(@[^/]*)?(.*)$/s.exec(this.name(device, directory, pid) ?? '') ?? [];
+      return volume ? movePath(posix.resolve(inside || '/', rest), '/', volume) : undefined;
+    }
+    const path = posix.resolve(start.path, rest);
+    const mount = view.mountAt(path);
+    if (!mount || !hasStorage(mount)) return undefined;
+    return this.name(mount.kernelDevice, movePath(path, mount.mountPoint, mount.root), pid);
   }
 
   locate(path: BytePath, pid: number): Location | undefined {
-    this.refreshOutsideBatch();
+    this.look({ exact: true });
+    this.answered.add(path);
     if (path.startsWith('@')) return this.locateInVolume(path, pid);
     const mount = this.own.view.mountAt(path);
     if (!mount || !hasStorage(mount) || this.own.isVacated(path, mount)) return undefined;
@@ -66,7 +92,8 @@ export class MountTable implements Volumes {
   }
 
   generation(): number {
-    this.refresh();
+    if (this.follows && this.inBatch) this.own.poll();
+    this.look({ exact: false });
     this.batchMs = this.now();
     if (!this.inBatch) queueMicrotask(() => (this.inBatch = false));
     this.inBatch = true;
@@ -76,7 +103,7 @@ export class MountTable implements Volumes {
 
   /** The names under which a model may know one of this process's own paths, the likeliest first. */
   namesOf(path: BytePath): BytePath[] {
-    this.refresh();
+    this.look({ exact: true });
     const mount = this.own.view.mountAt(path);
     if (!mount) return [path];
     const inside = movePath(path, mount.mountPoint, mount.root);
@@ -89,18 +116,33 @@ export class MountTable implements Volumes {
     this.own.close();
   }
 
-  /** A batch names hundreds of files, and a look for each would be a tenth of the daemon's work. */
-  private refreshOutsideBatch(): void {
-    if (!this.inBatch) this.refresh();
+  /** Unless the answer has to be `exact`, a change may wait until reading the mounts is affordable again. */
+  private look({ exact }: { exact: boolean }): void {
+    // A batch names hundreds of files, and a system call for each would be a tenth of the daemon's work.
+    if (this.follows && !this.inBatch) this.own.poll();
+    const { view } = this.own;
+    const change = exact || this.own.isAffordable ? this.own.refresh() : undefined;
+    if (change && this.takeChange(change, view)) this.rise();
   }
 
-  private refresh(): void {
-    if (!this.follows || !this.own.refresh()) return;
-    this.changes++;
-    for (const [device, guest] of this.guests) {
-      const mount = this.own.view.firstMountOf(device);
-      if (mount && !sameSuperblock(mount, guest.mount)) this.guests.delete(device);
+  /** Whether the change touches an earlier answer. */
+  private takeChange({ added, removed, renames }: MountChange, before: View): boolean {
+    let touchesGuest = false;
+    for (const mount of added) {
+      const guest = this.guests.get(mount.kernelDevice);
+      if (!guest) continue;
+      const isAnother = !sameSuperblock(mount, guest.mount);
+      if (isAnother) this.guests.delete(mount.kernelDevice);
+      touchesGuest ||= isAnother || !before.firstMountOf(mount.kernelDevice);
     }
+    const isAnswered = (mount: MountEntry) =>
+      this.answered.reaches(mount.mountPoint) || this.answered.reaches(volumeName(mount));
+    return renames || touchesGuest || added.some(isAnswered) || removed.some(isAnswered);
+  }
+
+  private rise(): void {
+    this.changes++;
+    this.answered.clear();
   }
 
   private sweep(): void {
@@ -109,7 +151,7 @@ export class MountTable implements Volumes {
       if (guest.endedMs === undefined) {
         if (namespaceOf(guest.witness.pid) === guest.witness.namespace) continue;
         guest.endedMs = this.sweptMs;
-        this.changes++;
+        this.rise();
       } else if (this.sweptMs - guest.endedMs > GRACE_MS && !this.own.view.firstMountOf(device)) {
         this.guests.delete(device);
       }
@@ -125,7 +167,7 @@ export class MountTable implements Volumes {
     if (observer?.view.root?.kernelDevice !== device) return false;
     this.admit(observer.view.root, observer);
     // The runtime may have opened files here before it entered, and they were named by the host's path.
-    this.changes++;
+    this.rise();
     return true;
   }
 
@@ -173,7 +215,7 @@ export class MountTable implements Volumes {
       // Two containers may put one device in different places; the first keeps the right to name it.
       if (witnessed?.mountPoint === known.mount.mountPoint && volumeName(witnessed) === known.volume) return;
     }
-    if (known && known.volume !== volume) this.changes++;
+    if (known && known.volume !== volume) this.rise();
     const witness = this.processes
       .elders(observer)
       .map((elder) => this.processes.observer(elder, this.batchMs))
@@ -192,7 +234,9 @@ export class MountTable implements Volumes {
       if (!holder) continue;
       const place = view.find(holder.kernelDevice, inside);
       const mount = place && view.mountAt(place.path);
-      if (place && mount) return { root, path: place.path, mount };
+      if (!place || !mount) continue;
+      if (root === '/') this.answered.add(place.path);
+      return { root, path: place.path, mount };
     }
     return undefined;
   }

@@ -10,6 +10,12 @@ const MAX_REMEMBERED = 1024;
 /** Every `locate` looks through these. */
 const MAX_VACATED = 32;
 
+/**
+ * The kernel lists mounts only all at once, at about 15 ms a megabyte with the parsing. This rate is about 1% of a
+ * core, and only a host with hundreds of mounts that keep changing ever spends the reserve.
+ */
+const LISTING_BYTES = { perMs: 512, reserve: 2 * 1024 ** 2 };
+
 const O_PATH = 0o10000000;
 
 /** What stays the same when a file system is unmounted and mounted again. */
@@ -25,25 +31,50 @@ function withRoot(mounts: MountEntry[]): MountEntry[] {
   return [{ id, parent: id, root: '/', mountPoint: '/', ...unknown }, ...mounts];
 }
 
+export interface MountChange {
+  readonly added: readonly MountEntry[];
+  readonly removed: readonly MountEntry[];
+  /** A mount that has given names has gone, or an added one is preferred to it. */
+  readonly renames: boolean;
+}
+
 /** This process's own mounts, and enough of their past to keep names steady. */
 export class OwnMounts {
   view = new View([]);
   private readonly watch = openSync(MOUNTINFO, 'r');
-  private text = '';
+  /** A line that stays keeps its entry, and so whatever others have attached to that. */
+  private byLine = new Map<string, MountEntry>();
+  private outdated = false;
+  /** When the listings read so far will have been paid for. */
+  private paidMs = -Infinity;
   /** Mounts that have given files their names, each with its turn. They keep it over a remount. */
   private readonly naming = new Recent<string, number>(MAX_REMEMBERED);
-  private noted = new Set<MountEntry>();
+  private readonly noted = new Set<MountEntry>();
   private turns = 0;
   /** Where such mounts used to be. A file missing below one of these has not been deleted. */
   private vacated: BytePath[] = [];
 
-  constructor() {
+  constructor(private readonly now: () => number) {
     this.read();
   }
 
-  /** Whether the mounts changed since the last call. One system call if they did not. */
-  refresh(): boolean {
-    return hasPriorityEvent(this.watch) && this.read();
+  /** Finds out, with one system call, whether `view` is out of date. */
+  poll(): void {
+    this.outdated ||= hasPriorityEvent(this.watch);
+  }
+
+  /** Whether reading the mounts once more keeps within their share of the CPU. */
+  get isAffordable(): boolean {
+    return (this.paidMs - this.now()) * LISTING_BYTES.perMs < LISTING_BYTES.reserve;
+  }
+
+  /** Brings `view` up to date as of the last `poll`. */
+  refresh(): MountChange | undefined {
+    if (!this.outdated) return undefined;
+    this.outdated = false;
+    // What changed since then is about to be read too.
+    hasPriorityEvent(this.watch);
+    return this.read();
   }
 
   /** The path at which the daemon finds this file. */
@@ -71,22 +102,44 @@ export class OwnMounts {
     closeSync(this.watch);
   }
 
-  private read(): boolean {
+  private read(): MountChange | undefined {
     const text = readFileSync(MOUNTINFO, 'latin1');
-    if (text === this.text) return false;
-    this.text = text;
+    this.paidMs = Math.max(this.paidMs, this.now()) + text.length / LISTING_BYTES.perMs;
+    const { added, removed } = this.takeLines(text.split('\n'));
+    if (added.length + removed.length === 0 && this.view.root) return undefined;
     const turnOf = (mount: MountEntry) => this.naming.get(siteOf(mount)) ?? this.turns;
-    const mounts = withRoot(parseMountinfo(text))
+    const mounts = withRoot([...this.byLine.values()])
       .map((mount) => ({ mount, turn: turnOf(mount) }))
       .sort((a, b) => a.turn - b.turn)
       .map(({ mount }) => mount);
-    const used = this.view.mounts.filter((mount) => this.naming.has(siteOf(mount)));
+    const used = removed.filter((mount) => this.naming.has(siteOf(mount)));
     const present = new Set(mounts.map((mount) => mount.mountPoint));
     this.vacated = [...new Set([...this.vacated, ...used.map((mount) => mount.mountPoint)])]
       .filter((mountPoint) => !present.has(mountPoint))
       .slice(-MAX_VACATED);
-    this.noted = new Set();
+    const lost = removed.filter((mount) => this.noted.delete(mount));
     this.view = new View(mounts);
-    return true;
+    return { added, removed, renames: lost.length > 0 || this.outranksNoted(new Set(added)) };
+  }
+
+  private takeLines(lines: string[]): Omit<MountChange, 'renames'> {
+    const [before, added] = [this.byLine, [] as MountEntry[]];
+    this.byLine = new Map();
+    for (const line of lines) {
+      let mount = before.get(line);
+      // Parsed from a copy, because a slice would keep the whole listing in memory.
+      if (!mount && (mount = parseMountinfo(structuredClone(line)).at(0))) added.push(mount);
+      if (mount) this.byLine.set(line, mount);
+      before.delete(line);
+    }
+    return { added, removed: [...before.values()] };
+  }
+
+  private outranksNoted(added: ReadonlySet<MountEntry>): boolean {
+    return [...new Set([...this.noted].map((mount) => mount.kernelDevice))].some((device) => {
+      const mounts = this.view.mountsOf(device);
+      const first = mounts.findIndex((mount) => added.has(mount));
+      return first >= 0 && mounts.slice(first).some((mount) => this.noted.has(mount));
+    });
   }
 }

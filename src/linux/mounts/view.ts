@@ -39,6 +39,11 @@ export class View {
     this.root = this.children.get(OUTSIDE)?.get('/');
   }
 
+  /** The preferred first. */
+  mountsOf(device: number): readonly MountEntry[] {
+    return this.byDevice.get(device) ?? [];
+  }
+
   /** The mount by which the device is best known here. */
   firstMountOf(device: number): MountEntry | undefined {
     return this.byDevice.get(device)?.[0];
@@ -65,7 +70,7 @@ export class View {
 
   /** The preferred path at which this very file is found; undefined if none leads to it. */
   find(device: number, pathInFileSystem: BytePath): Place | undefined {
-    for (const via of this.byDevice.get(device) ?? []) {
+    for (const via of this.mountsOf(device)) {
       if (!isUnder(pathInFileSystem, via.root)) continue;
       const path = movePath(pathInFileSystem, via.root, via.mountPoint);
       const end = this.mountAt(path);

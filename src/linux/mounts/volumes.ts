@@ -29,11 +29,19 @@ export interface Location {
 export interface Volumes {
   /** `device` is the kernel's `s_dev`; `pathInFileSystem` starts at the superblock's root. */
   name(device: number, pathInFileSystem: BytePath, pid: number): BytePath | undefined;
+  /** The name of the relative path `rest`, walked from a directory through the mounts that `pid` sees. */
+  nameFrom(
+    device: number,
+    directoryInFileSystem: BytePath,
+    rest: BytePath,
+    pid: number,
+  ): BytePath | undefined;
   /** Undefined if nothing that holds the file is mounted now. `pid` may be 0. */
   locate(path: BytePath, pid: number): Location | undefined;
   /**
-   * Rises whenever an earlier answer may have become wrong. Reading it begins a batch: until the caller returns to
-   * the event loop, answers rest on this look at the process's own mounts.
+   * Rises when an answer given since its last rise may have become wrong, and not for mounts that no answer
+   * depended on. Reading it begins a batch: until the caller returns to the event loop,
+   * answers rest on this look at the process's own mounts.
    */
   generation(): number;
 }

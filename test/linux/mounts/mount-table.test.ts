@@ -68,7 +68,7 @@ describeKernel('MountTable on real mounts', () => {
     const before = table.generation();
     table.name(device, '/sub/f', 0);
     sh(`mkdir 'a b'; touch f; mount --bind d 'a b'; mount --bind d/sub b; mount --bind d/sub/f f`);
-    expect(table.generation()).toBeGreaterThan(before);
+    expect(table.generation()).toBe(before);
     expect(table.name(device, '/sub/f', 0)).toBe(`${top}/d/sub/f`);
     sh('umount d');
     // A batch keeps the mounts that it began with, until the event loop has its turn.
@@ -80,6 +80,64 @@ describeKernel('MountTable on real mounts', () => {
     sh(`umount d 'a b' b`);
     expect(table.name(device, '/sub/f', 0)).toBe(`${top}/f`);
     expect(table.name(device, '/one/f', 0)).toBeUndefined();
+  });
+
+  test.each([
+    ['its mount goes', 'umount d'],
+    ['a directory above it is covered', 'mount -t tmpfs none d/sub'],
+    ['it is covered itself', 'mount --bind d/one/f d/sub/f'],
+  ])('the generation rises for a file that was named or located when %s', (_, change) => {
+    const other = new MountTable();
+    table.name(deviceAt(`${top}/d`), '/sub/f', 0);
+    other.locate(`${top}/d/sub/f`, 0);
+    const before = [table.generation(), other.generation()];
+    sh('mount -t tmpfs none d/one; umount d/one; mount -t tmpfs none b');
+    expect([table.generation(), other.generation()]).toEqual(before);
+    sh(change);
+    expect([table.generation(), other.generation()]).toEqual(before.map((generation) => generation + 1));
+    other.close();
+  });
+
+  test('the generation rises when a file comes within reach, or gains a better name', () => {
+    const device = deviceAt(`${top}/d`);
+    expect(table.locate(`${top}/b/f`, 0)).toBeUndefined();
+    const before = table.generation();
+    sh('mount --bind d/sub b; umount d');
+    expect(table.generation()).toBe(before + 1);
+    expect(table.name(device, '/sub/f', 0)).toBe(`${top}/b/f`);
+    sh(`mount $(findmnt -nvo SOURCE b) d`);
+    expect(table.generation()).toBe(before + 2);
+    expect(table.name(device, '/sub/f', 0)).toBe(`${top}/d/sub/f`);
+  });
+
+  test('among 2,000 mounts that keep changing, few listings are read and answers stay right', () => {
+    sh(
+      'mkdir many; mount --bind d/one many; for i in $(seq 11); do mkdir d/one/$i; mount --rbind many many/$i; done',
+    );
+    const listingBytes = readFileSync('/proc/self/mountinfo').length;
+    let nowMs = 0;
+    const busy = new MountTable(() => nowMs);
+    busy.name(deviceAt(`${top}/d`), '/sub/f', 0);
+    const bytesSoFar = () => Number(/rchar: (\d+)/.exec(readFileSync('/proc/thread-self/io', 'utf8'))[1]);
+    const before = { bytes: bytesSoFar(), generation: busy.generation() };
+    for (let change = 0; change < 100; change++, nowMs += 50) {
+      sh(change % 2 ? 'umount b' : 'mount --bind d/two b');
+      expect(busy.generation()).toBe(before.generation);
+    }
+    expect((bytesSoFar() - before.bytes) / listingBytes).toBeLessThan(25);
+
+    sh('mke2fs -q -t ext4 -d src new.img 16M; mount -o loop new.img b');
+    busy.generation();
+    expect(busy.name(deviceAt(`${top}/b`), '/sub/f', 0)).toBe(`${top}/b/sub/f`);
+    busy.close();
+  });
+
+  test("a relative path is walked through the asker's own mounts", async () => {
+    const device = deviceAt(`${top}/d`);
+    const { pid } = await guest('mount --bind d/two d/one; mount -t tmpfs none d/sub');
+    const from = (rest, asker) => table.nameFrom(device, '/two', rest, asker);
+    expect([from('../one/x', 0), from('../one/x', pid)]).toEqual([`${top}/d/one/x`, `${top}/d/two/x`]);
+    expect([from('../sub/f', pid), from('../../disk.img', 0)]).toEqual([undefined, undefined]);
   });
 
   test('a file is never named by a path that now leads to another', () => {

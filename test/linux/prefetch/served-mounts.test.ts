@@ -56,12 +56,7 @@ describeKernel('FUSE and network mounts', () => {
       expect(await fetchAll(on(fuse, NAMES))).toEqual(
         NAMES.map(() => ({ kind: 'skipped', reason: NOT_KEPT })),
       );
-      // Any change of mounts, such as another test's, ends the verdict until the next file.
-      const devices = await until(async () => {
-        await fetchAll(on(fuse, NAMES));
-        const { devices } = prefetcher.stats();
-        return devices[0].reason && devices;
-      });
+      const { devices } = prefetcher.stats();
       expect(devices).toMatchObject([{ mount: fuse.path, state: 'skipped', reason: NOT_KEPT, files: 0 }]);
     },
   );

@@ -16,7 +16,7 @@ export class Retention {
     return !this.everKept || this.failures > 0;
   }
 
-  /** A new mount may have the numbers and options of an old one, so a verdict ends when any mount changes. */
+  /** A new mount may have the numbers and options of an old one, so a verdict ends with the generation. */
   needsTrial(generation: number, nowMs: number): boolean {
     return generation !== this.generation || nowMs - this.judgedMs > VERDICT_LIFETIME_MS;
   }
