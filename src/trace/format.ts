@@ -14,13 +14,33 @@ export interface LineParser {
   readonly hasPids: boolean;
 }
 
-export type Emit = (event: StreamEvent) => void;
+/**
+ * What an strace log tells beyond the probe's events, when it is read in detail. Its paths are then as the program
+ * spelled them: they may be relative, and hold `..` and symbolic links.
+ */
+export type TraceEvent = StreamEvent & {
+  /** Of a touch: these pages were mapped, and which of them were used is not known. */
+  mapped?: boolean;
+  /** Of a lookup: the process made this file, or emptied it. */
+  creates?: boolean;
+  /** Of a lookup: this is the directory in which the trace began, from which relative paths start. */
+  isStart?: boolean;
+  /** Of an exec: the arguments as far as they were printed, and the name given for the program. */
+  launch?: { file: BytePath; argv: BytePath[] };
+};
+
+export type Emit = (event: TraceEvent) => void;
+
+export interface ReadOptions {
+  /** Take lookups and touches from an strace log too, and report only the opens that can read. */
+  detailed?: boolean;
+}
 
 export interface Format {
   name: FormatName;
   /** Whether a program wrote it, so that a last line without a line end was cut short. */
   endsEveryLine: boolean;
-  createParser(emit: Emit): LineParser;
+  createParser(emit: Emit, options: ReadOptions): LineParser;
 }
 
 /** The process of every event in a trace that names none. */

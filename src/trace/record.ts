@@ -1,11 +1,11 @@
-import { UNKNOWN, type StreamEvent } from '../base/events.js';
+import { type ExecEvent, type OpenEvent, UNKNOWN, type StreamEvent } from '../base/events.js';
 import { BadInput } from '../base/failure.js';
 import { printablePath } from '../base/path.js';
 import { unescapeBytes } from './escapes.js';
 import type { Format } from './format.js';
 import { trim } from './lines.js';
 
-const VERSION = 1;
+const VERSION = 2;
 const VERSION_LINE = /^prefetchd-trace (\d{1,9}) *$/;
 
 export const RECORD_HEADER = `prefetchd-trace ${VERSION}\n`;
@@ -34,22 +34,46 @@ function fieldsOf(event: StreamEvent): (string | number)[] {
   }
 }
 
+/** What only some events have. It stands before the path, as `name` or `name=number`. */
+function attributesOf(event: StreamEvent): string[] {
+  if (event.kind === 'open') return event.direct ? ['direct'] : [];
+  if (event.kind !== 'exec') return [];
+  const numbers = (['uid', 'cwd'] as const).filter((name) => event[name] !== undefined);
+  return [...numbers.map((name) => `${name}=${event[name]}`), ...(event.touches ? ['touches'] : [])];
+}
+
+/** Unknown ones are passed over, so that a later version can add some and keep the format's number. */
+function withAttributes<E extends OpenEvent | ExecEvent>(event: E, attributes: string[]): E {
+  for (const attribute of attributes) {
+    const [name, value] = attribute.split('=') as [string, string?];
+    if (event.kind === 'open' && name === 'direct') event.direct = true;
+    if (event.kind !== 'exec') continue;
+    if (name === 'touches') event.touches = true;
+    if ((name === 'uid' || name === 'cwd') && value) event[name] = Number(value);
+  }
+  return event;
+}
+
 /** One line of the format that docs/traces.md defines, to be written as UTF-8. */
 export function recordLine(event: StreamEvent): string {
   const kind = event.kind === 'open' && event.directory ? 'dir' : event.kind;
-  const fields = [event.timeMs.toFixed(3), kind, ...fieldsOf(event)];
+  const fields = [event.timeMs.toFixed(3), kind, ...fieldsOf(event), ...attributesOf(event)];
   if ('path' in event) fields.push(printablePath(event.path).replace(/^ | $/g, '\\x20'));
   return `${fields.join('\t')}\n`;
 }
 
-const OPEN_FIELDS = /^\d+\t(?:\d+|-)\t(?:\d+|-)\t[^\t]+$/;
+const ATTRIBUTES_AND_PATH = String.raw`(?:[a-z]+(?:=\d{1,15})?\t){0,16}[^\t]+$`;
+const OPEN_FIELDS = new RegExp(String.raw`^\d+\t(?:\d+|-)\t(?:\d+|-)\t${ATTRIBUTES_AND_PATH}`);
+const PAGE_FIELDS = /^\d+\t\d+\t\d+\t[^\t]+$/;
 const FIELDS = new Map([
   ['open', OPEN_FIELDS],
   ['dir', OPEN_FIELDS],
-  ['exec', /^\d+\t(?:\d+|-)\t(?:\d+|-)\t\d+\t\d+\t[^\t]+$/],
+  ['exec', new RegExp(String.raw`^\d+\t(?:\d+|-)\t(?:\d+|-)\t\d+\t\d+\t${ATTRIBUTES_AND_PATH}`)],
   ['fork', /^\d+\t\d+$/],
   ['exit', /^\d+$/],
-  ['miss', /^\d+\t\d+\t\d+\t[^\t]+$/],
+  ['miss', PAGE_FIELDS],
+  ['touch', PAGE_FIELDS],
+  ['lookup', /^\d+\t[^\t]+$/],
   ['evict', /^[^\t]+$/],
   ['lost', /^\d+$/],
 ]);
@@ -64,22 +88,30 @@ function parseLine(line: string): StreamEvent | undefined {
   const path = unescapeBytes(fields[fields.length - 1]);
   if (kind === 'evict') return { kind, timeMs, path };
   if (kind !== 'fork' && kind !== 'exit' && kind !== 'lost') fields.pop();
+  const firstAttribute = fields.findIndex((field) => field >= 'a');
+  const attributes = firstAttribute < 0 ? [] : fields.splice(firstAttribute);
   const numbers = fields.map((field) => (field === '-' ? UNKNOWN : Number(field)));
   if (!numbers.every(Number.isSafeInteger)) return undefined;
   const [pid, sizeBytes, cachedPages, command, place] = numbers;
   switch (kind) {
     case 'exec':
-      return { kind, timeMs, pid, path, sizeBytes, cachedPages, command, place };
+      return withAttributes({ kind, timeMs, pid, path, sizeBytes, cachedPages, command, place }, attributes);
     case 'fork':
       return { kind, timeMs, pid, child: numbers[1] };
     case 'exit':
       return { kind, timeMs, pid };
+    case 'lookup':
+      return { kind, timeMs, pid, path };
+    case 'touch':
     case 'miss':
       return { kind, timeMs, pid, path, firstPage: numbers[1], pages: numbers[2] };
     case 'lost':
       return { kind, timeMs, count: numbers[0] };
     default:
-      return { kind: 'open', timeMs, pid, path, sizeBytes, cachedPages, directory: kind === 'dir' };
+      return withAttributes(
+        { kind: 'open', timeMs, pid, path, sizeBytes, cachedPages, directory: kind === 'dir' },
+        attributes,
+      );
   }
 }
 
@@ -102,7 +134,7 @@ export const recordFormat: Format = {
       const version = VERSION_LINE.exec(line)?.[1];
       if (Number(version) > VERSION) {
         throw new BadInput(
-          `it is in format ${version}, and this version reads ${VERSION}. Upgrade prefetchd.`,
+          `it is in format ${version}, and this version reads up to ${VERSION}. Upgrade prefetchd.`,
         );
       }
       return version !== undefined || line.startsWith('#');

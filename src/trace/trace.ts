@@ -1,10 +1,18 @@
 import { stat } from 'node:fs/promises';
-import { UNKNOWN, type StreamEvent } from '../base/events.js';
+import { UNKNOWN } from '../base/events.js';
 import { BadInput } from '../base/failure.js';
 import { printable } from '../base/path.js';
 import type { Chunks } from './bytes.js';
 import { detectFormat } from './detect.js';
-import { isReference, type Emit, type Format, type FormatName } from './format.js';
+import {
+  isReference,
+  type Emit,
+  type Format,
+  type FormatName,
+  type LineParser,
+  type ReadOptions,
+  type TraceEvent,
+} from './format.js';
 import { isBlank } from './lines.js';
 import { PathPool } from './path-pool.js';
 import { cannotRead, chunksOf, readLines, type LineBatch } from './source.js';
@@ -18,7 +26,7 @@ export { traceWarnings, type TraceSummary } from './summary.js';
  * Batches of events, never empty, to be iterated once. Events and their paths may be kept.
  * Iteration ends with BadInput if the trace held no reference.
  */
-export interface Trace extends AsyncIterable<StreamEvent[]> {
+export interface Trace extends AsyncIterable<TraceEvent[]> {
   /** Updated before each batch is handed over. */
   readonly summary: TraceSummary;
 }
@@ -37,8 +45,8 @@ const WHY_NO_REFERENCES: Record<FormatName, string> = {
 };
 
 /** Opens a file, a directory of `strace -ff` files, or `-` for standard input. Throws BadInput. */
-export async function openTrace(source: string): Promise<Trace> {
-  if (source === '-') return readTrace(chunksOf(source), 'standard input');
+export async function openTrace(source: string, options: ReadOptions = {}): Promise<Trace> {
+  if (source === '-') return readTrace(chunksOf(source), 'standard input', undefined, options);
   const name = printable(source);
   const stats = await stat(source).catch((error: unknown) => {
     throw cannotRead(name, error);
@@ -46,13 +54,18 @@ export async function openTrace(source: string): Promise<Trace> {
   if (stats.isDirectory()) {
     const summary = emptySummary(name, 0);
     const members = await findMembers(source, summary);
-    return traceOf(summary, (emit) => mergeMembers(members, summary, emit));
+    return traceOf(summary, (emit) => mergeMembers(members, summary, emit, options));
   }
-  return readTrace(chunksOf(source), name, stats.isFile() ? stats.size : undefined);
+  return readTrace(chunksOf(source), name, stats.isFile() ? stats.size : undefined, options);
 }
 
 /** A trace from any stream of bytes. `name` must be safe to print. */
-export async function readTrace(chunks: Chunks, name: string, totalBytes?: number): Promise<Trace> {
+export async function readTrace(
+  chunks: Chunks,
+  name: string,
+  totalBytes?: number,
+  options: ReadOptions = {},
+): Promise<Trace> {
   const summary = emptySummary(name, totalBytes);
   const rest = readLines(chunks, name, summary);
   const sample: LineBatch[] = [];
@@ -74,7 +87,9 @@ export async function readTrace(chunks: Chunks, name: string, totalBytes?: numbe
     const lines = sample.flatMap((batch) => batch.lines);
     const format = detectFormat(lines, name);
     summary.format = format.name;
-    return traceOf(summary, (emit) => parseLines(batches(), format, summary, emit));
+    return traceOf(summary, (emit) =>
+      parseLines(batches(), format, format.createParser(emit, options), summary),
+    );
   } catch (error) {
     await rest.return();
     throw error;
@@ -101,10 +116,9 @@ function emptySummary(name: string, totalBytes: number | undefined): TraceSummar
 async function* parseLines(
   batches: AsyncIterable<LineBatch>,
   format: Format,
+  parser: LineParser,
   summary: TraceSummary,
-  emit: Emit,
 ): AsyncGenerator<void> {
-  const parser = format.createParser(emit);
   let number = 0;
   for await (const { lines, unended } of batches) {
     try {
@@ -129,7 +143,7 @@ async function* parseLines(
 
 function traceOf(summary: TraceSummary, read: (emit: Emit) => AsyncIterable<void>): Trace {
   const pool = new PathPool();
-  const events: StreamEvent[] = [];
+  const events: TraceEvent[] = [];
   const emit: Emit = (event) => {
     if ('path' in event) event.path = pool.share(event.path);
     if (isReference(event)) {

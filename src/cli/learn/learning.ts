@@ -1,6 +1,7 @@
-import { BadInput, Failure } from '../../base/failure.js';
+import { Failure } from '../../base/failure.js';
 import { loadConfig } from '../../config/config.js';
 import { keepContainer } from './container.js';
+import { observeTrace } from './from-trace.js';
 import { LeftOut } from './left-out.js';
 import { type LiveOptions, watchCommand } from './live.js';
 import { checkWritable, writeModel } from './output.js';
@@ -16,10 +17,11 @@ export async function learnModel(
 ): Promise<Summary> {
   const config = await loadConfig({ config: configFile });
   checkPredictor(config.predictor);
-  await checkWritable(output);
+  await checkWritable(output, typeof source === 'string' ? source : undefined);
   const leftOut = new LeftOut();
-  if (typeof source === 'string') throw new BadInput('This build cannot learn from a trace.');
-  const observation = await watchCommand(source, leftOut);
+  const observation = await (typeof source === 'string'
+    ? observeTrace(source, leftOut)
+    : watchCommand(source, leftOut));
   const runs = sift(keepContainer(observation, leftOut), config.filter, leftOut);
   const model = teach(runs, config.predictor, leftOut);
   const summary = summarize(model, output, observation, leftOut);

@@ -10,11 +10,14 @@ const cannotWrite = (file: string, cause: string) =>
   new Failure(`Cannot write ${printable(file)}: ${cause}.`);
 
 /** Tries what `writeModel` will do, and leaves an older model as it is. */
-export async function checkWritable(file: string): Promise<void> {
+export async function checkWritable(file: string, trace: string | undefined): Promise<void> {
   if (file === '-' || file === '') throw new BadInput('Standard output is for the summary. Give -o a file.');
   const existing = await stat(file).catch(() => undefined);
   if (existing?.isDirectory()) throw cannotWrite(file, 'it is a directory');
   if (existing && !existing.isFile()) return;
+  const source = trace === undefined ? undefined : await stat(trace).catch(() => undefined);
+  if (source && source.dev === existing?.dev && source.ino === existing.ino)
+    throw new BadInput(`${printable(file)} is the trace itself. Give -o another file.`);
   const trial = `${existing ? await realpath(file) : file}.${process.pid.toString(36).padStart(8, '0')}.tmp`;
   try {
     await (await open(trial, 'wx', 0o600)).close();

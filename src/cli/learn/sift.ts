@@ -11,7 +11,7 @@ import type { Observation, Run } from './observation.js';
 const TICK_MS = 10;
 
 /** Undefined if it cannot be told. */
-function look(path: BytePath): Stats | 'gone' | undefined {
+export function look(path: BytePath): Stats | 'gone' | undefined {
   try {
     return path.startsWith('/') ? lstatSync(pathToBuffer(path)) : undefined;
   } catch (error) {

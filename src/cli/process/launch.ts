@@ -3,7 +3,7 @@ import { type BytePath, pathToBuffer } from '../../base/path.js';
 
 /** The kernel reads this much of a script, and follows this many interpreters. */
 const SHEBANG_BYTES = 256;
-const MAX_INTERPRETERS = 5;
+export const MAX_INTERPRETERS = 5;
 /** What execvp searches without PATH. */
 const DEFAULT_PATH = '/usr/bin:/bin';
 
@@ -39,7 +39,7 @@ function search(name: BytePath, directories: BytePath): BytePath | undefined {
 }
 
 /** The interpreter of a script and, unsplit, all that follows it on the line. */
-function interpreterOf(path: BytePath): BytePath[] | undefined {
+export function interpreterOf(path: BytePath): BytePath[] | undefined {
   let fd: number | undefined;
   try {
     fd = openSync(pathToBuffer(path), constants.O_RDONLY | constants.O_NONBLOCK);

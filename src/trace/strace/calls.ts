@@ -10,10 +10,14 @@ export interface Descriptor {
   path?: BytePath;
 }
 
-/** A successful call that opens a file, or changes what a later one means. */
+/** A call that uses a file, or changes what a later one means. Only a lookup may have failed. */
 export type Action =
-  | { kind: 'open'; base: Descriptor; path: BytePath; result: Descriptor; directory: boolean }
+  | { kind: 'open'; base: Descriptor; path: BytePath; result: Descriptor; directory: boolean; flags: string }
   | { kind: 'exec'; base: Descriptor; path: BytePath; argv: BytePath[] }
+  | { kind: 'lookup'; base: Descriptor; path: BytePath; creates?: boolean }
+  /** Without an offset it starts at the file's position, and moves that. */
+  | { kind: 'read' | 'write' | 'map'; file: Descriptor; offset?: number; bytes: number }
+  | { kind: 'seek'; file: Descriptor; offset: number }
   | { kind: 'chdir'; base: Descriptor; path: BytePath }
   | { kind: 'getcwd'; path: BytePath }
   | { kind: 'dup'; from: Descriptor; to: number }
@@ -22,7 +26,7 @@ export type Action =
   | { kind: 'attach' | 'exit' | 'exit-group' };
 
 /** Reads what follows `name(`. Gives no action for a call that failed, and false for one that makes no sense. */
-type CallReader = (text: string) => Action | undefined | false;
+export type CallReader = (text: string) => Action | undefined | false;
 
 const CWD: Descriptor = { fd: AT_FDCWD };
 const CLONE_FLAGS = { CLONE_FS: 0x200, CLONE_FILES: 0x400, CLONE_THREAD: 0x10000 };
@@ -34,7 +38,7 @@ const DESCRIPTOR =
   /^(AT_FDCWD|-?\d{1,10})(?: \/\* AT_FDCWD \*\/)?(?:<([^<>]*)(?:<[^<>]*>)?>(?:\(deleted\))?)?/;
 const STRING = /^"([^"\\]*(?:\\.[^"\\]*)*)"/;
 
-function descriptorAt(text: string): [Descriptor, rest: string] | undefined {
+export function descriptorAt(text: string): [Descriptor, rest: string] | undefined {
   const match = DESCRIPTOR.exec(text);
   if (!match) return undefined;
   const path = unescapeBytes(match[2] ?? '');
@@ -48,7 +52,10 @@ function stringAt(text: string): [BytePath, rest: string] | undefined {
 }
 
 /** The arguments that name a file: a path, after a directory if the call is one of the `at` family. */
-function fileAt(text: string, at: boolean): { base: Descriptor; path: BytePath; rest: string } | undefined {
+export function fileAt(
+  text: string,
+  at: boolean,
+): { base: Descriptor; path: BytePath; rest: string } | undefined {
   const base = at ? descriptorAt(text) : ([CWD, `, ${text}`] as const);
   const name = base && stringAt(base[1].slice(', '.length));
   return name && { base: base[0], path: name[0], rest: name[1] };
@@ -64,15 +71,15 @@ function resultOf(text: string): Descriptor | undefined {
 const afterStrings = (text: string) => text.slice(text.lastIndexOf('"') + 1);
 const unreadable = (text: string) => (resultOf(afterStrings(text)) ? false : undefined);
 
-function open(at: boolean): CallReader {
+function open(at: boolean, impliedFlags = ''): CallReader {
   return (text) => {
     const file = fileAt(text, at);
     if (!file) return unreadable(text);
     const { base, path, rest } = file;
     const result = resultOf(rest);
-    const flags = rest.slice(0, rest.indexOf(')'));
+    const flags = impliedFlags + rest.slice(0, rest.indexOf(')'));
     const directory = flags.includes('O_DIRECTORY') && !flags.includes('O_TMPFILE');
-    return result && { kind: 'open', base, path, result, directory };
+    return result && { kind: 'open', base, path, result, directory, flags };
   };
 }
 
@@ -139,7 +146,7 @@ const fcntl = onDescriptor((from, result, rest) =>
 export const CALLS = new Map<string, CallReader>(
   Object.entries({
     open: open(false),
-    creat: open(false),
+    creat: open(false, 'O_WRONLY|O_TRUNC'),
     openat: open(true),
     openat2: open(true),
     execve: exec(false),

@@ -2,7 +2,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { BadInput } from '../../base/failure.js';
-import type { Emit } from '../format.js';
+import type { Emit, ReadOptions } from '../format.js';
 import { cannotRead } from '../source.js';
 import type { TraceSummary } from '../summary.js';
 import { MemberReader, type Member } from './member.js';
@@ -70,15 +70,16 @@ export async function* mergeMembers(
   members: Member[],
   summary: TraceSummary,
   emit: Emit,
+  options: ReadOptions,
 ): AsyncGenerator<void> {
-  const replay = new Replay(emit);
+  const replay = new Replay(emit, options);
   const byTid = new Map(members.map((member) => [member.tid, member]));
   const started = new Set<Member>();
   const active: MemberReader[] = [];
   const start = async (member: Member | undefined) => {
     if (!member || started.has(member)) return;
     started.add(member);
-    const reader = new MemberReader(member, member.startMs, summary);
+    const reader = new MemberReader(member, member.startMs, summary, options);
     await reader.fill();
     insert(active, reader);
   };

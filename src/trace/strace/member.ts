@@ -1,5 +1,6 @@
 import { closeSync, openSync, readSync } from 'node:fs';
 import { printable } from '../../base/path.js';
+import type { ReadOptions } from '../format.js';
 import { isBlank } from '../lines.js';
 import { readLines, type LineBatch } from '../source.js';
 import { countNotUnderstood, type TraceSummary } from '../summary.js';
@@ -47,9 +48,10 @@ export class MemberReader {
     { file, tid }: Omit<Member, 'startMs'>,
     nearMs: number | undefined,
     private readonly summary: TraceSummary,
+    options: ReadOptions = {},
   ) {
     this.name = printable(file);
-    this.log = new StraceLog((step) => this.steps.push(step), { tid, nearMs });
+    this.log = new StraceLog((step) => this.steps.push(step), options, { tid, nearMs });
     this.batches = readLines(chunksWithoutDescriptor(file), this.name, summary);
   }
 

@@ -1,7 +1,8 @@
 import { DayClock } from '../time-of-day.js';
-import type { LineParser } from '../format.js';
+import type { LineParser, ReadOptions } from '../format.js';
 import { detached, isBlank } from '../lines.js';
 import { CALLS, isSpawn, type Action } from './calls.js';
+import { DETAILED_CALLS } from './detailed-calls.js';
 import { isComplete, isRemark, parseLine, PID_CHANGED, UNFINISHED, type Line } from './syntax.js';
 
 /** Without a `tid`, the step is that of the only thread that strace was following. */
@@ -35,6 +36,7 @@ export class StraceLog implements LineParser {
   hasTimes = false;
   hasPids = false;
   private timeMs = 0;
+  private readonly calls: typeof CALLS;
   private readonly clock: DayClock;
   private readonly unfinished = new Map<number | undefined, Unfinished>();
   private readonly held: Slot[] = [];
@@ -45,8 +47,10 @@ export class StraceLog implements LineParser {
   /** `member` is for one file of `strace -ff`: its thread, and a time from another file of the set. */
   constructor(
     private readonly onStep: (step: Step) => void,
+    { detailed }: ReadOptions,
     private readonly member?: { tid: number; nearMs: number | undefined },
   ) {
+    this.calls = detailed ? DETAILED_CALLS : CALLS;
     this.clock = new DayClock(member?.nearMs);
   }
 
@@ -63,7 +67,7 @@ export class StraceLog implements LineParser {
   finish(): boolean {
     for (const slot of this.held) slot.waiting = false;
     this.release();
-    return !this.interrupted || !CALLS.has(this.interrupted.name);
+    return !this.interrupted || !this.calls.has(this.interrupted.name);
   }
 
   private parseText(text: string): boolean {
@@ -75,10 +79,11 @@ export class StraceLog implements LineParser {
     }
     if (
       line &&
-      (CALLS.has(line.name) || line.resumed || /^["\d-]/.test(line.rest) || line.stamp || line.tid)
+      (this.calls.has(line.name) || line.resumed || /^["\d-]/.test(line.rest) || line.stamp || line.tid)
     ) {
       // strace ends one line before it starts another, so a second start is the program's output.
-      if (this.interrupted && CALLS.has(this.interrupted.name) && !CALLS.has(line.name)) return false;
+      if (this.interrupted && this.calls.has(this.interrupted.name) && !this.calls.has(line.name))
+        return false;
       this.interrupted = line;
       this.noteStart(line);
       return true;
@@ -100,7 +105,7 @@ export class StraceLog implements LineParser {
     const tid = this.member?.tid ?? (line.bare && this.startsUnnamed ? undefined : line.tid);
     this.hasPids ||= tid !== undefined;
     if (line.name === '') return this.takeNotice(line.rest, tid);
-    const read = CALLS.get(line.name);
+    const read = this.calls.get(line.name);
     if (!read) return true;
 
     const start = line.resumed ? this.resume(line.name, tid) : undefined;

@@ -2,12 +2,18 @@ import type { BytePath } from '../../base/path.js';
 import { SOLE_PID, type Emit } from '../format.js';
 import type { Action } from './calls.js';
 
+/** Descriptors that were duplicated or inherited share one, and so its position. */
+export interface OpenFile {
+  readonly path: BytePath;
+  position: number;
+}
+
 export interface Thread {
   tid: number;
   process: { pid: number; threads: Set<Thread> };
   /** Relative to the directory in which the trace began, until the log tells where that is. */
   cwd: { path: BytePath };
-  files: Map<number, BytePath>;
+  files: Map<number, OpenFile>;
 }
 
 const MAX_THREADS = 16_384;
