@@ -94,9 +94,8 @@ class Simulator {
     for (const batch of batches)
       for (const event of batch)
         if (isReference(event)) this.reference(event);
-        // A recording's misses and evictions are those of the real cache, not of the simulated ones.
-        else if (event.kind !== 'miss' && event.kind !== 'evict')
-          for (const run of this.runs) run.processEvent(event, this.traceMs);
+        // These caches hold whole files and evict by their own rules, so pages and the real cache mean nothing here.
+        else if (!('path' in event)) for (const run of this.runs) run.processEvent(event, this.traceMs);
   }
 
   finish(): Simulation {

@@ -1,6 +1,7 @@
 import { BadInput } from '../base/failure.js';
 import { fatraceFormat, isFatraceLine } from './fatrace.js';
 import type { Format } from './format.js';
+import { ftraceOpensnoopFormat, isFtraceOpensnoopLine } from './ftrace-opensnoop.js';
 import { isBlank } from './lines.js';
 import { isOpensnoopLine, opensnoopFormat } from './opensnoop.js';
 import { isRootedPath, looksLikePath, pathListFormat } from './path-list.js';
@@ -19,6 +20,7 @@ export function detectFormat(sample: string[], name: string): Format {
     if (isRecordHeader(line)) return recordFormat;
     if (isStraceLine(line)) return straceFormat;
     if (isOpensnoopLine(line)) return opensnoopFormat;
+    if (isFtraceOpensnoopLine(line)) return ftraceOpensnoopFormat;
     if (isFatraceLine(line)) return fatraceFormat;
     const table = inTitle && tableFormat(line);
     if (table) return table;

@@ -28,15 +28,35 @@ test('every version opens a recording in format 1', async () => {
   expect(summary).toMatchObject({ format: 'record', references: 4, sizedReferences: 3, truncated: false });
 });
 
+const FORMAT_2_EVENTS = [
+  ...EVENTS,
+  { ...EVENTS[1], timeMs: 3000, uid: 0, cwd: 4294967295, touches: true },
+  { kind: 'touch', timeMs: 3001, ...ls, firstPage: 16, pages: 2 },
+  { kind: 'lookup', timeMs: 3002, pid: 41, path: '/etc/no such\tfile' },
+  { ...opened, timeMs: 3003, path: '/srv/db', sizeBytes: 8192, cachedPages: 0, direct: true },
+  { ...opened, timeMs: 3004, path: 'direct' },
+];
+
+test('every version opens a recording in format 2', async () => {
+  const { events, summary } = await readFile(fixture('format-2.trace'));
+  expect(events).toEqual(FORMAT_2_EVENTS);
+  expect(summary).toMatchObject({ references: 7, linesNotUnderstood: 0 });
+});
+
+test('an attribute from a later version is passed over', async () => {
+  const { events } = await read(`${RECORD_HEADER}1.000\topen\t41\t-\t-\tcolour=7\tdirect\t/a\n`);
+  expect(events).toEqual([{ ...opened, timeMs: 1, path: '/a', direct: true }]);
+});
+
 test.each(['a.trace', 'a.trace.gz'])('writes %s privately, as documented', async (name) => {
   const file = join(scratch(), name);
   const writer = await TraceWriter.create(file);
-  for (const event of EVENTS) writer.write(event);
+  for (const event of FORMAT_2_EVENTS) writer.write(event);
   await writer.close();
   const stored = readFileSync(file);
-  expect(name.endsWith('.gz') ? gunzipSync(stored) : stored).toEqual(readFileSync(fixture('format-1.trace')));
+  expect(name.endsWith('.gz') ? gunzipSync(stored) : stored).toEqual(readFileSync(fixture('format-2.trace')));
   expect(statSync(file).mode & 0o777).toBe(0o600);
-  expect((await readFile(file)).events).toEqual(EVENTS);
+  expect((await readFile(file)).events).toEqual(FORMAT_2_EVENTS);
 });
 
 test('events reach a gzipped file without a close', async () => {
@@ -69,7 +89,7 @@ test('a cut loses only the line it falls in, and never yields half a path', asyn
 });
 
 test('a newer format is refused', async () => {
-  await expect(read('prefetchd-trace 2\n')).rejects.toThrow(/format 2.*Upgrade/);
+  await expect(read('prefetchd-trace 3\n')).rejects.toThrow(/format 3.*Upgrade/);
 });
 
 test('a stalled output drops events, and the recording says how many', async () => {

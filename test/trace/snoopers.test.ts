@@ -89,3 +89,32 @@ describe('fatrace', () => {
     expect(trace.events[0].timeMs).toBe(1_700_000_000_250);
   });
 });
+
+test.each([false, true])("reads ftrace's opensnoop, with times: %s", async (timed) => {
+  const row = (time, comm, pid, fd, path) =>
+    `${timed ? `${time.padEnd(16)} ` : ''}${comm.padEnd(16)} ${pid.padEnd(6)} ${fd.padStart(4)} ${path}`;
+  const lines = [
+    'Tracing open()s. Ctrl-C to end.',
+    row('TIMEs', 'COMM', 'PID', 'FD', 'FILE'),
+    row('4403678.250000', 'opensnoop', '5334', '0x3', ''),
+    row('4403678.250000', '<...>', '5343', '0x3', '/etc/ld.so.cache'),
+    row('4403678.500000', 'cat', '5344', '-1', '/no/such'),
+    row('4403678.500000', 'Web Content 12', '1234567', '0x1a', '/srv/7 0x3 two words'),
+    'WARNING: CPU:1 [LOST 12 EVENTS]',
+    row('4403679.000000', 'supervise', '1689', '0x9', 'supervise/status.new'),
+    row('4403679.000000', 'mawk', '5343', '0x4', '').trimEnd(),
+    '^C',
+    'Ending tracing...',
+  ];
+  for (const kept of [lines, lines.slice(2)]) {
+    const trace = await read(`${kept.join('\n')}\n`);
+    expect(story(trace)).toEqual([
+      '5343 open /etc/ld.so.cache',
+      '1234567 open /srv/7 0x3 two words',
+      'lost 12',
+      '1689 open supervise/status.new',
+    ]);
+    expect(trace.summary).toMatchObject({ format: 'opensnoop', linesNotUnderstood: 0, hasTimes: timed });
+    expect(trace.events[3].timeMs - trace.events[0].timeMs).toBe(timed ? 750 : 0);
+  }
+});
