@@ -148,7 +148,7 @@ static struct order *read_order(void) {
 int main(void) {
   // The end of the input would do, unless a thread that waits for a dead server holds a lock that this one needs.
   prctl(PR_SET_PDEATHSIG, SIGKILL);
-  if (prepare_opening() < 0) fail("cannot open /proc/self/fd");
+  if (prepare_handles() < 0) fail("cannot open /proc/self/fd");
   if (prepare_pages() < 0) fail("cannot open /dev/null");
   // Once there are threads, the kernel takes tens of milliseconds to enlarge the table of descriptors.
   close(fcntl(STDIN_FILENO, F_DUPFD, MAX_THREADS * DESCRIPTORS_PER_THREAD));

@@ -5,12 +5,9 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <sys/resource.h>
-#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
-// A program may open a huge directory only to reach one name in it. This is some 8,000 entries.
-enum { MAX_LISTING_BYTES = 256 * 1024, LISTING_BUFFER_BYTES = 32 * 1024, MAX_ENTRY_BYTES = 280 };
 // A report of 2 MiB.
 enum { MAX_SURVEYED_EXTENTS = 131072 };
 // A lookup that slept for longer waited for a block that somebody else had asked for, and not just for a lock.
@@ -29,19 +26,6 @@ static long trips_to_storage(const struct order *order) {
   struct rusage usage;
   getrusage(RUSAGE_THREAD, &usage);
   return order->flags & SERVED ? usage.ru_nvcsw : usage.ru_inblock;
-}
-
-static int list(const struct order *order, int fd) {
-  char discarded[LISTING_BUFFER_BYTES];
-  for (long listed = 0; listed < MAX_LISTING_BYTES;) {
-    long length = syscall(SYS_getdents64, fd, discarded, sizeof discarded);
-    if (length < 0) return -errno;
-    // A local file system fills the buffer if it can, whereas a server sends as much as it likes.
-    bool has_room = length < LISTING_BUFFER_BYTES - MAX_ENTRY_BYTES;
-    if (length == 0 || (has_room && !(order->flags & SERVED))) break;
-    listed += length;
-  }
-  return 0;
 }
 
 // The order's extent at `index`, cut off at the end of the file.
@@ -102,7 +86,7 @@ static enum retention try_retention(const struct order *order, struct extent sam
 }
 
 static int survey(const struct order *order, const struct file *file, struct report *report) {
-  if (!file->owned && !is_writable(file)) return -EACCES;
+  if (!file->owned && !may_write(file->fd)) return -EACCES;
   int result = order->head.extents < 1 ? -EINVAL : add_not_arrived(file->fd, extent_at(order, file, 0), &report->absent);
   return report->absent.count > MAX_SURVEYED_EXTENTS ? -E2BIG : result;
 }
@@ -116,7 +100,8 @@ static int evict(const struct file *file) {
 static int act(const struct order *order, const struct file *file, struct report *report, struct extent *sample) {
   enum action action = order->head.action;
   if (file->dax) return DAX;
-  if (file->directory) return action == READ ? list(order, file->fd) : action == DRY_RUN ? DONE : -EISDIR;
+  if (file->directory && action == READ) return list_directory(file->fd, order->flags & SERVED);
+  if (file->directory) return action == DRY_RUN ? DONE : -EISDIR;
   if (action == SURVEY) return survey(order, file, report);
   if (action == EVICT) return evict(file);
   return read_pages(order, file, report, sample);

@@ -5,10 +5,7 @@
 // system call to a thread from JavaScript costs five times what the calls do. No file's content enters it.
 #ifndef READER_H
 #define READER_H
-#define _GNU_SOURCE
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include "handle.h"
 
 // The messages, as in src/linux/prefetch/reader/orders.ts. Numbers are doubles, which JavaScript writes most cheaply.
 enum action { READ, DRY_RUN, SURVEY, EVICT };
@@ -67,10 +64,8 @@ struct file {
 // Functions that can fail return a negative errno.
 
 // safe-open.c
-int prepare_opening(void);
 int open_safely(const struct order *order, struct file *file);
 int resolve_safely(const struct order *order);
-bool is_writable(const struct file *file);
 
 // pages.c
 extern int64_t page_bytes;

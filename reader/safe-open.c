@@ -8,46 +8,24 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <sys/vfs.h>
 #include <sys/xattr.h>
 #include <unistd.h>
 
-// The kernel's own numbers and layouts, since the headers at hand may be older than the kernel.
-enum { OPENAT2 = 437, AUTOFS_MAGIC = 0x187 };
+// The kernel's own numbers, since the headers at hand may be older than the kernel.
+enum { AUTOFS_MAGIC = 0x187 };
 enum { NO_XDEV = 0x01, NO_SYMLINKS = 0x04, BENEATH = 0x08, IN_ROOT = 0x10, CACHED = 0x20 };
-enum { EMPTY_PATH_NO_SYNC = 0x1000 | 0x4000, MODE_OWNER_SIZE_MOUNT = 0x3 | 0x8 | 0x200 | 0x1000 };
-enum { ATTRIBUTE_AUTOMOUNT = 0x1000, ATTRIBUTE_DAX = 0x200000 };
-
-struct facts {
-  uint64_t before_attributes, attributes;
-  uint32_t links, uid, gid;
-  uint16_t mode;
-  uint64_t inode, size, before_mount[12], mount_id, rest[13];
-};
-_Static_assert(sizeof(struct facts) == 256 && offsetof(struct facts, mount_id) == 144, "struct statx");
 
 enum { WITHIN_MOUNT = NO_SYMLINKS | NO_XDEV | BENEATH, ACROSS_MOUNTS = NO_SYMLINKS | IN_ROOT };
-enum { BEHIND_AUTOMOUNT = -EREMOTE, MOUNT_CHANGED = -EXDEV };
+enum { MOUNT_CHANGED = -EXDEV };
 // As in the kernel.
 enum { MAX_LINKS = 40 };
 
-static int own_descriptors;
-
 static int checked(long result) { return result < 0 ? -errno : (int)result; }
-
-int prepare_opening(void) {
-  return own_descriptors = checked(open("/proc/self/fd", O_PATH | O_DIRECTORY));
-}
 
 static int look_up(int directory, const char *path, uint64_t resolve) {
   uint64_t how[3] = {O_PATH | (resolve & NO_SYMLINKS ? O_NOFOLLOW : 0), 0, resolve};
-  return checked(syscall(OPENAT2, directory, path, how, sizeof how));
-}
-
-// What the kernel already knows, without asking a server.
-static int find_facts(int handle, struct facts *facts) {
-  return checked(syscall(SYS_statx, handle, "", EMPTY_PATH_NO_SYNC, MODE_OWNER_SIZE_MOUNT, facts));
+  return SYS(openat2, directory, path, how, sizeof how);
 }
 
 // EINVAL comes from kernels before 5.12, which cannot be asked for a cached answer.
@@ -206,19 +184,11 @@ int resolve_safely(const struct order *order) {
   return handle >= 0 || handle == -ENOENT || handle == -ENOTDIR || handle == -ELOOP || handle == -EXDEV ? 0 : handle;
 }
 
-// O_NONBLOCK keeps us from waiting for the holder of a lease.
-static int reopen(int handle, int flags) {
-  char name[16];
-  snprintf(name, sizeof name, "%d", handle);
-  return checked(openat(own_descriptors, name, O_RDONLY | O_NONBLOCK | flags));
-}
-
 static int open_handle(int handle, struct file *file) {
   struct facts facts;
   int result = find_facts(handle, &facts);
+  if (result == 0) result = check_openable(&facts);
   if (result < 0) return result;
-  if (!S_ISREG(facts.mode) && !S_ISDIR(facts.mode)) return -ENOENT;
-  if (facts.attributes & ATTRIBUTE_AUTOMOUNT) return BEHIND_AUTOMOUNT;
   file->size = facts.size > INT64_MAX / 2 ? INT64_MAX / 2 : (int64_t)facts.size;
   file->directory = S_ISDIR(facts.mode);
   file->dax = facts.attributes & ATTRIBUTE_DAX;
@@ -235,10 +205,4 @@ int open_safely(const struct order *order, struct file *file) {
   int result = user_may(order, handle, R_OK) ? open_handle(handle, file) : -EACCES;
   close(handle);
   return result;
-}
-
-bool is_writable(const struct file *file) {
-  char name[16];
-  snprintf(name, sizeof name, "%d", file->fd);
-  return faccessat(own_descriptors, name, W_OK, 0) == 0;
 }

@@ -13,6 +13,7 @@ export const commands: Record<string, () => Promise<{ handler: (argv: never) => 
   resume: async () => (await import('./resume.js')).resume,
   checkpoint: async () => (await import('./checkpoint.js')).checkpoint,
   learn: async () => (await import('./learn/command.js')).learn,
+  pack: async () => (await import('./pack/command.js')).pack,
   warm: async () => (await import('./warm/command.js')).warm,
   measure: async () => (await import('./measure/command.js')).measure,
   doctor: async () => (await import('./doctor/command.js')).doctor,

@@ -1,0 +1,170 @@
+// Carries out one job of the list. It has the command's own rights, so unlike the daemon it follows any path.
+#include "pack.h"
+
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+
+// One call reads ahead at least this much on a stock disk, and may silently drop the rest.
+enum { SURE_READAHEAD_BYTES = 128 * 1024 };
+enum { DESCRIPTORS_PER_THREAD = 3 };
+
+const char *new_root, *own_path;
+static char root[PATH_MAX];
+static bool has_proc;
+
+// FUSE drops a file's pages at every open unless its server says otherwise, so reading ahead there does harm. This is
+// what trials found, by the minor number of file systems that have no device.
+enum retention { UNTRIED, KEPT, DROPPED };
+static _Atomic char retentions[1024];
+
+struct visit {
+  int handle, fd;
+  struct facts facts;
+  char path[PATH_MAX];
+};
+
+static void find_root(void) {
+  const char *packed = in_list(list.root);
+  if (!new_root && packed[0] != '/') {
+    if (SYS(readlinkat, AT_FDCWD, "/proc/self/exe", root, sizeof root - 1) <= 0) {
+      append(root, "./", own_path[0] == '/' ? 0 : 2);
+      append(root, own_path, PATH_MAX);
+    }
+    cut_last_name(root);
+    append(root, "/", 1);
+  }
+  append(root, new_root ? new_root : packed, PATH_MAX);
+}
+
+void prepare_jobs(void) {
+  find_root();
+  has_proc = prepare_handles() >= 0;
+  // Once there are threads, the kernel takes tens of milliseconds to enlarge the table of descriptors.
+  int any = SYS(openat, AT_FDCWD, "/", O_PATH), high = SYS(fcntl, any, F_DUPFD, MAX_THREADS * DESCRIPTORS_PER_THREAD);
+  SYS(close, high);
+  SYS(close, any);
+}
+
+static _Atomic char *retention_of(const struct visit *visit) {
+  return visit->facts.device_major == 0 ? &retentions[visit->facts.device_minor % sizeof retentions] : NULL;
+}
+
+// Without /proc only the path can be opened, a moment after it was seen to lead to a plain file.
+static int open_with(const struct visit *visit, int flags) {
+  if (has_proc) return reopen(visit->handle, flags);
+  return SYS(openat, AT_FDCWD, visit->path, O_RDONLY | O_NONBLOCK | O_NOCTTY | flags);
+}
+
+static int open_file(const struct visit *visit) {
+  int fd = open_with(visit, O_NOATIME);
+  if (fd == -EPERM) fd = open_with(visit, 0);
+  // Turns off the kernel's own readahead for this descriptor, so that nothing more is read than was asked for.
+  if (fd >= 0) SYS(fadvise64, fd, 0, 0, POSIX_FADV_RANDOM);
+  return fd;
+}
+
+// Looks the path up. True if there is more to do, and the file is open for it.
+static bool begin(const struct job *job, struct visit *visit) {
+  char *path = visit->path;
+  path[0] = '\0';
+  bool fits = append(path, root, job->flags & MOVES ? PATH_MAX : 0) && append(path, in_list(job->directory), PATH_MAX) &&
+              append(path, in_list(job->name), PATH_MAX);
+  visit->fd = -1;
+  visit->handle = fits ? SYS(openat, AT_FDCWD, path, O_PATH) : -1;
+  bool lists = job->flags & LISTS;
+  if (visit->handle < 0 || (job->count == 0 && !lists)) return false;
+  const struct facts *facts = &visit->facts;
+  if (find_facts(visit->handle, &visit->facts) < 0 || check_openable(facts) < 0) return false;
+  if (S_ISDIR(facts->mode) != lists || facts->attributes & ATTRIBUTE_DAX) return false;
+  if (retention_of(visit) && *retention_of(visit) == DROPPED) return false;
+  return (visit->fd = open_file(visit)) >= 0;
+}
+
+static void end(const struct visit *visit) {
+  if (visit->fd >= 0) SYS(close, visit->fd);
+  if (visit->handle >= 0) SYS(close, visit->handle);
+}
+
+static int64_t offset_of(const struct piece *piece) { return (int64_t)piece->first_page * LIST_PAGE_BYTES; }
+static int64_t length_in(const struct piece *piece) { return (int64_t)piece->pages * LIST_PAGE_BYTES; }
+
+// Waiting on a page counts as a use, so only one of each piece is waited on.
+static void await_byte(int fd, int64_t offset) {
+  char byte;
+  SYS(pread64, fd, &byte, 1, offset);
+}
+
+// The first call makes one large request where the device takes them. The others then find nothing left to do.
+static void ask_for(int fd, int64_t offset, int64_t length) {
+  for (int64_t done = 0; done < length; done += SURE_READAHEAD_BYTES)
+    SYS(fadvise64, fd, offset + done, least(length - done, MAX_JOB_BYTES), POSIX_FADV_WILLNEED);
+}
+
+// The byte at `offset` has just been read. A single wait for it could have another cause.
+static enum retention try_retention(const struct visit *visit, int64_t offset) {
+  for (int i = 0; i < 3; i++) {
+    int fd = open_file(visit);
+    long before = sleeps(false);
+    await_byte(fd, offset);
+    bool waited = sleeps(false) > before;
+    SYS(close, fd);
+    if (!waited) return KEPT;
+  }
+  return DROPPED;
+}
+
+// Only the one job for a file of unknown size is larger, and most such files are small.
+int64_t planned_bytes(const struct job *job) {
+  int64_t bytes = LIST_PAGE_BYTES;
+  for (int i = 0; i < job->count; i++) bytes += length_in(&job->pieces[i]);
+  return least(bytes, MAX_JOB_BYTES);
+}
+
+// A file that has changed keeps its pieces, as far as it reaches.
+static int64_t read_pieces(const struct job *job, const struct visit *visit, int64_t max_bytes) {
+  int64_t bytes = 0, last_byte = -1;
+  for (int asked = 0; asked <= 1; asked++) {
+    for (const struct piece *piece = job->pieces; piece < job->pieces + job->count; piece++) {
+      int64_t offset = offset_of(piece);
+      int64_t length = least(least(length_in(piece), max_bytes), (int64_t)visit->facts.size - offset);
+      if (length <= 0) continue;
+      if (asked) await_byte(visit->fd, last_byte = offset + length - 1);
+      else ask_for(visit->fd, offset, length);
+      if (asked) bytes += length;
+    }
+  }
+  _Atomic char *retention = retention_of(visit);
+  if (last_byte >= 0 && retention && *retention == UNTRIED) *retention = try_retention(visit, last_byte);
+  return bytes;
+}
+
+// Returns when the pages have arrived, with about the memory that they and the inode take.
+int64_t do_job(const struct job *job, int64_t max_bytes) {
+  struct visit visit;
+  int64_t bytes = LIST_PAGE_BYTES;
+  if (begin(job, &visit)) {
+    if (job->flags & LISTS) list_directory(visit.fd, visit.facts.device_major == 0);
+    else bytes += read_pieces(job, &visit, max_bytes);
+  }
+  end(&visit);
+  return bytes;
+}
+
+// Does just enough of the job to have to wait if its file is cold.
+void try_job(const struct job *job) {
+  struct visit visit;
+  if (begin(job, &visit) && job->count > 0) await_byte(visit.fd, offset_of(job->pieces));
+  end(&visit);
+}
+
+// For mincore. Null if there is no such page.
+void *map_first_page(const struct job *job) {
+  struct visit visit;
+  long address = -1;
+  // Where the machine's pages are larger than the list's, this fails for most jobs, and others take their place.
+  if (begin(job, &visit) && job->count > 0 && offset_of(job->pieces) < (int64_t)visit.facts.size)
+    address = SYS(mmap, NULL, 1, PROT_NONE, MAP_PRIVATE, visit.fd, offset_of(job->pieces));
+  end(&visit);
+  return address < 0 ? NULL : (void *)address;
+}

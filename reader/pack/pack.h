@@ -1,0 +1,85 @@
+// A pack: a static program, followed in its file by a list of reads. It starts the reads and becomes the command.
+//
+// It does without the C library so that the program and the start of its list lie within the 16 KiB that the kernel
+// reads for an exec. The first read of the list thus costs no further wait for the disk.
+#ifndef PACK_H
+#define PACK_H
+#include "../handle.h"
+
+#include <linux/limits.h>
+
+// The list, as in src/linux/prefetch/pack/layout.ts. Places are offsets from its start.
+enum { LIST_PAGE_BYTES = 4096, MAX_SAMPLES = 64, MAX_JOB_BYTES = 256 * 1024 };
+enum job_flag { LISTS = 1, MOVES = 2 };
+
+struct list {
+  uint32_t first_job, end;
+  // The directory that the paths of jobs with MOVES start from: absolute, or relative to the pack's own.
+  uint32_t root;
+  // Jobs from all over the list, which stand for it. A zero ends them.
+  uint32_t samples[MAX_SAMPLES];
+};
+
+// One visit to one path. With no pieces and no LISTS it only looks the path up.
+struct job {
+  uint32_t directory, name;
+  // With the strings that follow the pieces.
+  uint16_t length;
+  uint8_t flags, count;
+  struct piece {
+    uint32_t first_page, pages;
+  } pieces[];
+};
+
+extern const struct list list;
+static inline const void *in_list(uint32_t place) { return (const char *)((uintptr_t)&list + place); }
+
+// When the reads are done, as against the command.
+enum timing { WITHOUT_COMMAND, BESIDE_COMMAND, BEFORE_COMMAND };
+
+static inline int64_t least(int64_t a, int64_t b) { return a < b ? a : b; }
+
+// command.c
+_Noreturn void become(char **command, char **environment);
+
+// helper.c
+void start_helper(char **command, char **environment);
+_Noreturn void read_without_command(void);
+
+// jobs.c
+extern const char *new_root, *own_path;
+void prepare_jobs(void);
+int64_t planned_bytes(const struct job *job);
+int64_t do_job(const struct job *job, int64_t max_bytes);
+void try_job(const struct job *job);
+void *map_first_page(const struct job *job);
+
+// limits.c
+struct tasks {
+  int64_t surely_free, perhaps_free;
+};
+struct tasks free_tasks(void);
+int64_t spare_memory(void);
+
+// reading.c
+void read_list(enum timing timing, int command_pid, int max_threads);
+
+// text.c
+size_t length_of(const char *text);
+const char *after(const char *text, const char *prefix);
+bool equals(const char *text, const char *other);
+bool append(char path[PATH_MAX], const char *text, size_t max_length);
+void cut_last_name(char *path);
+void print(int fd, const char *const *parts);
+#define PRINT(fd, ...) print(fd, (const char *const[]){__VA_ARGS__, NULL})
+
+// threads.c
+enum { MAX_THREADS = 64 };
+bool start_thread(void (*work)(void));
+bool await_threads(long timeout_us);
+bool can_start_threads(int count);
+void pause_us(long microseconds);
+_Noreturn void leave(int status);
+long sleeps(bool others);
+
+#endif

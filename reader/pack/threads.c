@@ -1,0 +1,86 @@
+// Threads without the C library. Only a process's first thread starts and awaits them.
+#include "pack.h"
+
+#include <linux/futex.h>
+#include <linux/sched.h>
+#include <sys/resource.h>
+#include <time.h>
+
+// Only the pages in use cost anything. All together stay under the 2 MiB that could become one huge page.
+enum { STACK_BYTES = 28 * 1024 };
+enum {
+  AS_THREAD = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM | CLONE_PARENT_SETTID |
+              CLONE_CHILD_CLEARTID
+};
+
+// The kernel clears a thread's id once its stack is free.
+static _Atomic int ids[MAX_THREADS];
+static _Alignas(16) char stacks[MAX_THREADS][STACK_BYTES];
+static _Atomic int trial_is_over;
+
+// The two machines take clone's last arguments in different orders, so `id` is given for all of them.
+static long clone_thread(void (*work)(void), char *stack_top, _Atomic int *id) {
+#ifdef __x86_64__
+  long result = SYS_clone;
+  register void *r10 __asm__("r10") = id, *r9 __asm__("r9") = work;
+  __asm__ volatile("syscall\n test %%rax, %%rax\n jnz 1f\n call *%%r9\n mov %[exit], %%eax\n xor %%edi, %%edi\n syscall\n1:"
+                   : "+a"(result)
+                   : "D"((long)AS_THREAD), "S"(stack_top), "d"(id), "r"(r10), "r"(r9), [exit] "i"(SYS_exit)
+                   : "rcx", "r11", "memory", "cc");
+  return result;
+#else
+  register long x8 __asm__("x8") = SYS_clone, x0 __asm__("x0") = AS_THREAD;
+  register void *x1 __asm__("x1") = stack_top, *x2 __asm__("x2") = id, *x4 __asm__("x4") = id, *x5 __asm__("x5") = work;
+  __asm__ volatile("svc 0\n cbnz x0, 1f\n blr x5\n mov x8, %[exit]\n mov x0, 0\n svc 0\n1:"
+                   : "+r"(x0)
+                   : "r"(x8), "r"(x1), "r"(x2), "r"(x4), "r"(x5), [exit] "i"(SYS_exit)
+                   : "memory");
+  return x0;
+#endif
+}
+
+// True also if MAX_THREADS are running already.
+bool start_thread(void (*work)(void)) {
+  for (int i = 0; i < MAX_THREADS; i++)
+    if (ids[i] == 0) return clone_thread(work, stacks[i] + STACK_BYTES, &ids[i]) > 0;
+  return true;
+}
+
+// Whether all have ended. The timeout, under a second, starts again whenever one does.
+bool await_threads(long timeout_us) {
+  for (int i = 0; i < MAX_THREADS; i++) {
+    int id = ids[i];
+    if (id == 0) continue;
+    long result = SYS(futex, &ids[i], FUTEX_WAIT, id, &(struct timespec){.tv_nsec = timeout_us * 1000});
+    if (result < 0 && result != -ETIMEDOUT && result != -EAGAIN && result != -EINTR) leave(0);
+    if (ids[i] != 0) return false;
+  }
+  return true;
+}
+
+static void await_end_of_trial(void) { SYS(futex, &trial_is_over, FUTEX_WAIT, 0, NULL); }
+
+bool can_start_threads(int count) {
+  while (count > 0 && start_thread(await_end_of_trial)) count--;
+  trial_is_over = 1;
+  SYS(futex, &trial_is_over, FUTEX_WAKE, MAX_THREADS);
+  while (!await_threads(1000)) continue;
+  return count == 0;
+}
+
+void pause_us(long microseconds) { SYS(nanosleep, &(struct timespec){.tv_nsec = microseconds * 1000}); }
+
+void leave(int status) {
+  for (;;) {
+    SYS(exit_group, status);
+    SYS(exit, status);
+  }
+}
+
+// How often this thread has gone to sleep or, with `others`, the rest of the process has. A wait for storage is one.
+long sleeps(bool others) {
+  struct rusage own = {0}, all = {0};
+  if (others) SYS(getrusage, RUSAGE_SELF, &all);
+  SYS(getrusage, RUSAGE_THREAD, &own);
+  return others ? all.ru_nvcsw - own.ru_nvcsw : own.ru_nvcsw;
+}

@@ -1,0 +1,56 @@
+// Decides what a pack reads, and in which order. Its threads take the jobs one after another.
+import { PAGE_BYTES, SMALL_FILE_BYTES, UNKNOWN } from '../../../base/events.js';
+import type { BytePath } from '../../../base/path.js';
+import type { Need } from '../../../engine/model/needs.js';
+import { GUESS_BYTES } from '../../../engine/plan/pages.js';
+import { MAX_PIECE_PAGES, type Piece, piecesOf } from './pieces.js';
+
+/** One visit to one path. Unless it lists a directory or has pieces, it only looks the path up. */
+export interface Job {
+  readonly path: BytePath;
+  readonly lists: boolean;
+  /** Asked for together, and then awaited. */
+  readonly pieces: readonly Piece[];
+}
+
+/** More would only lengthen the queue in which the program's own reads wait. */
+const MAX_JOB_PIECES = 4;
+/**
+ * A program goes on to other files while it pages a large one in, so each of the first jobs of a file lets one more
+ * file go before it. The rest stay together, since a file that large is likelier to be read before the next.
+ */
+const SPREAD_JOBS = 128;
+
+const pagesIn = (bytes: number) => Math.ceil(bytes / PAGE_BYTES);
+
+function piecesFor({ kind, sizeBytes, ranges }: Need): Piece[] {
+  if (kind !== 'file') return [];
+  if (ranges) return piecesOf(ranges);
+  // A pack stops at the end of the file, so these two cost nothing more for a smaller one.
+  if (sizeBytes === UNKNOWN) return [{ firstPage: 0, pages: pagesIn(GUESS_BYTES) }];
+  return piecesOf([0, pagesIn(Math.min(Math.max(sizeBytes, SMALL_FILE_BYTES), GUESS_BYTES))]);
+}
+
+function jobsFor(need: Need): Job[] {
+  const batches: Piece[][] = [[]];
+  let pages = 0;
+  for (const piece of piecesFor(need)) {
+    const { length } = batches[batches.length - 1];
+    if (length === MAX_JOB_PIECES || (length > 0 && pages + piece.pages > MAX_PIECE_PAGES)) {
+      batches.push([]);
+      pages = 0;
+    }
+    batches[batches.length - 1].push(piece);
+    pages += piece.pages;
+  }
+  return batches.map((pieces) => ({ path: need.path, lists: need.kind === 'directory', pieces }));
+}
+
+export function planJobs(needs: readonly Need[]): Job[] {
+  return needs
+    .flatMap((need, index) =>
+      jobsFor(need).map((job, turn) => ({ job, due: index + Math.min(turn, SPREAD_JOBS) })),
+    )
+    .sort((a, b) => a.due - b.due)
+    .map(({ job }) => job);
+}
