@@ -2,9 +2,9 @@
 export interface Totals {
   files: number;
   bytes: number;
-  /** Arrived before the open. */
+  /** Arrived before the open, and the program did not wait for those pages. */
   used: number;
-  /** Opened while in flight. */
+  /** Opened while in flight, or the program still had to read some of it. */
   late: number;
   /** Evicted, or not opened in time. */
   wasted: number;
@@ -14,6 +14,8 @@ export interface Totals {
   wastedBytes: number;
   /** An estimate of the waiting that programs were spared. */
   savedMs: number;
+  /** An estimate of how long wasted reads kept their device busy, which is the most that they can have cost. */
+  costMs: number;
 }
 
 export function noTotals(): Totals {
@@ -27,6 +29,7 @@ export function noTotals(): Totals {
     usedBytes: 0,
     wastedBytes: 0,
     savedMs: 0,
+    costMs: 0,
   };
 }
 

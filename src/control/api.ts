@@ -22,6 +22,23 @@ export interface DeviceStatus {
   reason: string | null;
 }
 
+/** Counters that only grow, so that two readings give what happened between them. */
+export interface Counts extends Omit<Totals, 'pending'> {
+  events: number;
+  resident: number;
+  cancelled: number;
+  skipped: Reasons;
+}
+
+export type Verdict = 'helping' | 'little gain' | 'mostly wrong' | 'costing' | 'too early' | 'idle';
+
+/** A file counts in `files` when it is read and as an outcome when that is known, which may be in a later period. */
+export interface Recent extends Counts {
+  /** About 15 minutes, or the uptime if that is less. */
+  periodMs: number;
+  verdict: Verdict;
+}
+
 export interface Status {
   state: State;
   /** Why the state is not `running`. */
@@ -44,9 +61,15 @@ export interface Status {
     leadTimeMs: { median: number; p10: number; p90: number } | null;
     skipped: Reasons;
   };
+  recent: Recent;
   cost: { daemon: ProcessCost; bpftrace: ProcessCost | null };
-  /** How much prefetched data may wait unopened in the page cache, and how much does. */
-  memory: { budgetBytes: number; pendingBytes: number };
+  memory: {
+    /** How much prefetched data may wait unopened in the page cache, and how much does. */
+    budgetBytes: number;
+    pendingBytes: number;
+    /** False if the kernel has no PSI, so that memory pressure never pauses prefetching. */
+    pressureKnown: boolean;
+  };
   /** The last one written or loaded; `error` is why the latest attempt failed. */
   checkpoint: { time: number | null; bytes: number | null; error: string | null };
   devices: DeviceStatus[];
@@ -76,6 +99,7 @@ export interface Explanation {
 }
 
 export interface Top {
+  /** A file counts for the program that opened it or, if none did, for the one that it was predicted for. */
   programs: (Totals & { program: string })[];
   devices: (Totals & { device: string })[];
 }
@@ -89,7 +113,7 @@ export interface LogRecord {
   path: string;
   bytes: number;
   probability: number;
-  /** The binary of the process whose prediction it was; empty if unknown. */
+  /** The binary that opened the file or, until one has, that it was predicted for; empty if unknown. */
   program: string;
   device: string;
   /** Only for `used`. */

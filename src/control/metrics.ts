@@ -1,5 +1,6 @@
 import { Counter, Gauge, Registry } from 'prom-client';
 import type { Status } from './api.js';
+import { VERDICTS } from './verdict.js';
 
 export const METRICS_TYPE = Registry.PROMETHEUS_CONTENT_TYPE;
 
@@ -7,7 +8,7 @@ type Value = number | null | undefined;
 
 /** No metric names a file or a program, so the text may be shown to people who may not see the model. */
 export function renderMetrics(status: Status): Promise<string> {
-  const { events, model, prefetch, cost, memory, checkpoint, devices } = status;
+  const { events, model, prefetch, recent, cost, memory, checkpoint, devices } = status;
   const registry = new Registry();
 
   /** A name that ends in `_total` is a counter. Unknown values are left out. */
@@ -80,6 +81,20 @@ export function renderMetrics(status: Status): Promise<string> {
     'An estimate of the waiting that programs were spared.',
     seconds(prefetch.savedMs),
   );
+  single(
+    'prefetch_cost_seconds_total',
+    'An estimate of how long wasted reads kept their device busy.',
+    seconds(prefetch.costMs),
+  );
+  by(
+    'verdict',
+    'recent_verdict',
+    '1 for the verdict on the recent period.',
+    Object.fromEntries(VERDICTS.map((verdict) => [verdict, Number(verdict === recent.verdict)])),
+  );
+  single('recent_period_seconds', 'The length of the recent period.', seconds(recent.periodMs));
+  single('recent_saved_seconds', 'The estimated saving in the recent period.', seconds(recent.savedMs));
+  single('recent_cost_seconds', 'The estimated cost in the recent period.', seconds(recent.costMs));
   by('percentile', 'prefetch_lead_time_seconds', 'Time from the end of a read to the open.', {
     10: seconds(prefetch.leadTimeMs?.p10),
     50: seconds(prefetch.leadTimeMs?.median),
@@ -95,6 +110,11 @@ export function renderMetrics(status: Status): Promise<string> {
   });
   single('memory_budget_bytes', 'The cap on prefetched data that waits unopened.', memory.budgetBytes);
   single('memory_pending_bytes', 'Prefetched data that waits unopened.', memory.pendingBytes);
+  single(
+    'memory_pressure_known',
+    '0 if the kernel has no PSI, so that pressure never pauses prefetching.',
+    Number(memory.pressureKnown),
+  );
   single('checkpoint_timestamp_seconds', 'When the last checkpoint was written.', seconds(checkpoint.time));
   single('checkpoint_bytes', 'The size of the last checkpoint.', checkpoint.bytes);
   single(

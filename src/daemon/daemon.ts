@@ -5,6 +5,7 @@ import { PrefetchLog } from '../control/prefetch-log.js';
 import { ControlServer } from '../control/server.js';
 import type { Model } from '../engine/model/model.js';
 import { MountTable } from '../linux/mounts/mount-table.js';
+import { Resources } from '../linux/prefetch/memory/resources.js';
 import { StateDirectory } from '../store/state-directory.js';
 import { messageOf } from '../base/failure.js';
 import { type BytePath, printable } from '../base/path.js';
@@ -20,6 +21,8 @@ import type { Notifier } from './notify.js';
 import type { DaemonParts } from './parts.js';
 import { Pipeline } from './pipeline.js';
 import { precompile } from './precompile.js';
+import { RecentPast } from './recent-past.js';
+import { countsOf } from './status-report.js';
 
 const TICK_MS = 2000;
 /** Once nothing has happened for this long, little is left to age, and each wake-up is most of an idle daemon's cost. */
@@ -34,6 +37,8 @@ export class Daemon implements DaemonParts {
   readonly log = new PrefetchLog();
   readonly pipeline: Pipeline;
   readonly checkpointer: Checkpointer;
+  readonly recent: RecentPast;
+  readonly pressureKnown = new Resources().tellsPressure();
   private readonly controls = new DaemonControls(this);
   private readonly bursts: BurstLog;
   private readonly metrics: MetricsFile;
@@ -72,6 +77,7 @@ export class Daemon implements DaemonParts {
         return events;
       },
     });
+    this.recent = new RecentPast(() => countsOf(this.pipeline));
   }
 
   /** Takes the state directory and the socket, and loads the model. */
@@ -105,6 +111,11 @@ export class Daemon implements DaemonParts {
   async start(): Promise<void> {
     const { config, pipeline } = this;
     this.logSettings();
+    if (!this.pressureKnown)
+      this.logger.warn(
+        'The kernel does not report memory pressure (PSI), so pressure will not pause prefetching. The memory ' +
+          'budget still holds. Where PSI is built in, booting with psi=1 turns it on.',
+      );
     pipeline.prefetcher.readers.prepare();
     if (replaysBoot(config) && isBootTime()) {
       const files = pipeline.engine.replayBoot(performance.now());
@@ -193,6 +204,7 @@ export class Daemon implements DaemonParts {
     const dozing = nowMs - this.lastEventsMs > DOZE_AFTER_MS && this.announced !== 'paused';
     if (dozing !== this.dozing) this.scheduleTicks(dozing);
     this.pipeline.engine.tick(nowMs);
+    this.recent.tick(nowMs);
     this.checkpointer.saveIfDue(this.config.checkpointIntervalMs);
     // Asking whether to pause reads several files, which an idle daemon should not.
     const { submitted } = this.pipeline.engine.tickets;

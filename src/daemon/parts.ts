@@ -5,6 +5,7 @@ import type { Model } from '../engine/model/model.js';
 import type { MountTable } from '../linux/mounts/mount-table.js';
 import type { Checkpointer } from './checkpointer.js';
 import type { Pipeline } from './pipeline.js';
+import type { RecentPast } from './recent-past.js';
 
 /** What the answers to the socket need of the daemon. */
 export interface DaemonParts {
@@ -13,6 +14,8 @@ export interface DaemonParts {
   readonly volumes: MountTable;
   readonly pipeline: Pipeline;
   readonly checkpointer: Checkpointer;
+  readonly recent: RecentPast;
+  readonly pressureKnown: boolean;
   readonly condition: { state: State; reason: string | null };
   setPaused(paused: boolean): void;
   applyExclusions(): Promise<void>;

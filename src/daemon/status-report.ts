@@ -1,9 +1,18 @@
-import type { Status } from '../control/api.js';
+import type { Counts, Status } from '../control/api.js';
 import { costOf, ownCost } from '../linux/system/process.js';
 import { version } from '../base/version.js';
 import type { DaemonParts } from './parts.js';
+import type { Pipeline } from './pipeline.js';
 
-export function statusOf({ condition, config, model, checkpointer, pipeline }: DaemonParts): Status {
+export function countsOf({ engine: { outcomes, tickets }, probe }: Pipeline): Counts {
+  const { files, bytes, used, late, wasted, usedBytes, wastedBytes, savedMs, costMs } = outcomes.totals;
+  const { resident, cancelled, skips } = tickets;
+  const totals = { files, bytes, used, late, wasted, usedBytes, wastedBytes, savedMs, costMs };
+  return { events: probe.stats.seen, ...totals, resident, cancelled, skipped: { ...skips.byReason() } };
+}
+
+export function statusOf(daemon: DaemonParts): Status {
+  const { condition, config, model, checkpointer, pipeline, recent, pressureKnown } = daemon;
   const { outcomes, tickets } = pipeline.engine;
   const probe = pipeline.probe.stats;
   const { budgetBytes, devices } = pipeline.prefetcher.stats();
@@ -31,11 +40,12 @@ export function statusOf({ condition, config, model, checkpointer, pipeline }: D
       leadTimeMs: outcomes.leadTimes.summary(),
       skipped: tickets.skips.byReason(),
     },
+    recent: recent.at(performance.now()),
     cost: {
       daemon: { cpuMs: own.cpuMs + readers.cpuMs, rssBytes: own.rssBytes + readers.rssBytes },
       bpftrace: costOf(probe.bpftracePid),
     },
-    memory: { budgetBytes, pendingBytes: outcomes.pendingBytes },
+    memory: { budgetBytes, pendingBytes: outcomes.pendingBytes, pressureKnown },
     checkpoint: checkpointer.state.checkpoint,
     devices: devices.map((device) => ({
       device: device.name,

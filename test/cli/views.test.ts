@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { noTotals } from '../../src/base/totals.js';
 import { explanationLines } from '../../src/cli/views/explain-view.js';
 import { logLine } from '../../src/cli/views/log-view.js';
 import { statusLines } from '../../src/cli/views/status-view.js';
@@ -8,7 +9,7 @@ import { record, someStatus, TOTALS } from '../control/harness.js';
 
 const plain = (_, text) => text;
 const many = (count, make) => Array.from({ length: count }, (_, index) => make(index));
-const NOTHING = { files: 0, resident: 0, cancelled: 0 };
+const NOTHING = { ...noTotals(), resident: 0, cancelled: 0 };
 const FILE = {
   path: '/f',
   known: true,
@@ -24,17 +25,26 @@ const FILE = {
 test('the fullest status fits 80 by 24 with the prompt', () => {
   const skipped = Object.fromEntries(many(30, (index) => [`some reason number ${index}`, 1e6 + index]));
   const devices = many(20, () => ({ ...someStatus().devices[0], queued: 1000, filesPerSecond: 3000 }));
-  const status = someStatus({ devices, events: { seen: 1e10, lost: 1e6, skipped } }, { skipped });
+  const status = someStatus(
+    {
+      devices,
+      memory: { budgetBytes: 2 ** 29, pendingBytes: 2 ** 28, pressureKnown: false },
+      events: { seen: 1e10, lost: 1e6, skipped },
+    },
+    { skipped },
+  );
   const lines = statusLines(status, 0, plain);
   expect(lines.length).toBeLessThan(24);
   expect(lines.filter((line) => line.length > 80)).toEqual([]);
 });
 
 test.each([
-  [{}, {}, /^Helping: an estimated 4.2 s/],
+  [{}, {}, /^Helping: an estimated 4.2 s of waiting saved in the last 15 min\.$/],
+  [{}, { costMs: 6200 }, /^Costing time: an estimated 2.0 s lost.* in the last 15 min/],
+  [{ recent: undefined }, {}, /older version/],
   [{}, { savedMs: 3 }, /^Little gain/],
   [{}, { wasted: 600, used: 330 }, /^Mostly wrong: 600 of 980/],
-  [{}, { pending: 1000 }, /^Too early/],
+  [{}, { ...NOTHING, files: 1000 }, /^Too early/],
   [{ state: 'paused', reason: 'memory pressure' }, {}, /^Not prefetching: memory pressure/],
   [{ state: 'degraded', reason: 'bpftrace died' }, {}, /bpftrace died/],
   [{ dryRun: true }, {}, /^Dry run/],

@@ -4,6 +4,7 @@ import { onTestFinished } from 'vitest';
 import { Client } from '../../src/control/client.js';
 import { PrefetchLog } from '../../src/control/prefetch-log.js';
 import { ControlServer } from '../../src/control/server.js';
+import { judge } from '../../src/control/verdict.js';
 import { scratchDirectory } from '../support/cli.js';
 
 export const TOTALS = {
@@ -16,9 +17,18 @@ export const TOTALS = {
   usedBytes: 45 * 2 ** 20,
   wastedBytes: 2 ** 20,
   savedMs: 4200,
+  costMs: 10,
 };
 
 export function someStatus(changes = {}, prefetch = {}) {
+  const counts = {
+    events: changes.events?.seen ?? 12_345,
+    ...TOTALS,
+    resident: 7,
+    cancelled: 3,
+    skipped: {},
+    ...prefetch,
+  };
   return {
     state: 'running',
     reason: null,
@@ -38,11 +48,12 @@ export function someStatus(changes = {}, prefetch = {}) {
       skipped: {},
       ...prefetch,
     },
+    recent: { periodMs: 900_000, verdict: judge(counts), ...counts },
     cost: {
       daemon: { cpuMs: 1200, rssBytes: 70 * 2 ** 20 },
       bpftrace: { cpuMs: 600, rssBytes: 110 * 2 ** 20 },
     },
-    memory: { budgetBytes: 2 ** 30, pendingBytes: 2 ** 20 },
+    memory: { budgetBytes: 2 ** 30, pendingBytes: 2 ** 20, pressureKnown: true },
     checkpoint: { time: null, bytes: null, error: null },
     devices: [
       { device: 'sda', inFlightBytes: 0, limitBytes: 2 ** 24, queued: 0, filesPerSecond: null, reason: null },

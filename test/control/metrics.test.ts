@@ -16,6 +16,11 @@ test('/metrics gives the status in base units, escapes labels and omits the unkn
       'prefetchd_state{state="paused"} 0',
       'prefetchd_prefetch_outcomes_total{outcome="late"} 50',
       'prefetchd_prefetch_saved_seconds_total 4.2',
+      'prefetchd_prefetch_cost_seconds_total 0.01',
+      'prefetchd_recent_verdict{verdict="helping"} 1',
+      'prefetchd_recent_verdict{verdict="costing"} 0',
+      'prefetchd_recent_period_seconds 900',
+      'prefetchd_memory_pressure_known 1',
       'prefetchd_prefetch_skipped_total{reason="a \\"b\\"\\n"} 2',
     ]),
   );

@@ -34,7 +34,8 @@ describeKernel('the daemon, with the real probe and page cache', () => {
     expect(disk.reads()).toEqual(before);
     release();
     await reader.end();
-    const { prefetch, events } = await daemon.status();
+    const { prefetch, events, recent } = await daemon.status();
+    expect(recent).toMatchObject({ files: prefetch.files, used: prefetch.used, savedMs: prefetch.savedMs });
     expect(prefetch.files).toBe(prefetch.used + prefetch.late + prefetch.wasted + prefetch.pending);
     expect(prefetch.used + prefetch.late).toBeGreaterThanOrEqual(30);
     expect(events.lost).toBe(0);

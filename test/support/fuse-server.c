@@ -1,4 +1,5 @@
 // Serves a directory read-only over FUSE, and can stop answering.
+// Like an NFS server with root_squash, it opens for nobody a file that is not for all to read.
 // Usage: fuse-server DIRECTORY MOUNTPOINT keep|drop|direct SWITCH READ_DELAY_MS
 // While the file SWITCH exists, an open or read is taken and not answered, and a byte is added to SWITCH to say so.
 #define FUSE_USE_VERSION 35
@@ -31,6 +32,8 @@ static int on_getattr(const char *path, struct stat *attributes, struct fuse_fil
 
 static int on_open(const char *path, struct fuse_file_info *file) {
   stall_if_told();
+  struct stat facts;
+  if (on_getattr(path, &facts, file) == 0 && !(facts.st_mode & S_IROTH)) return -EACCES;
   file->keep_cache = strcmp(caching, "keep") == 0;
   file->direct_io = strcmp(caching, "direct") == 0;
   return 0;

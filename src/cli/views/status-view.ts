@@ -27,8 +27,8 @@ function prefetchLines({ prefetch }: Status): string[] {
     ...labelled('Prefetched', [
       `${formatCounted(files, 'file')}, ${formatSize(prefetch.bytes)} (${formatSize(prefetch.usedBytes)} opened, ${formatSize(prefetch.wastedBytes)} wasted)`,
     ]),
-    ...part('used', prefetch.used, 'arrived before the open'),
-    ...part('late', prefetch.late, 'opened while being read'),
+    ...part('used', prefetch.used, 'the program did not wait for them'),
+    ...part('late', prefetch.late, 'the program still waited for a part'),
     ...part('wasted', prefetch.wasted, 'evicted, or not opened in time'),
     ...part('pending', prefetch.pending, 'not opened yet'),
     ...labelled(
@@ -76,6 +76,7 @@ export function statusLines(status: Status, now: number, paint: Paint): string[]
     scope.cgroup !== null && `cgroup ${printable(scope.cgroup)}`,
   ].filter(Boolean);
   const lost = paint(events.lost > 0 ? 'yellow' : undefined, `${formatCount(events.lost)} lost`);
+  const waiting = `${formatSize(memory.pendingBytes)} of ${formatSize(memory.budgetBytes)}`;
   const unread = {
     'already in memory': prefetch.resident,
     cancelled: prefetch.cancelled,
@@ -88,7 +89,9 @@ export function statusLines(status: Status, now: number, paint: Paint): string[]
     ...prefetchLines(status),
     ...labelled('Not read', packed(counts(unread), 2)),
     ...labelled('Budget', [
-      `${formatSize(memory.pendingBytes)} of ${formatSize(memory.budgetBytes)} prefetched and waiting`,
+      memory.pressureKnown === false
+        ? `${waiting} waiting; ${paint('yellow', 'no pressure guard (no PSI)')}`
+        : `${waiting} prefetched and waiting`,
     ]),
     ...labelled('Devices', deviceLines(status.devices)),
     ...labelled('Watching', [

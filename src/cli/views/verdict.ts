@@ -1,10 +1,7 @@
 import type { Colour } from '../../base/colour.js';
 import { printable } from '../../base/path.js';
 import { formatCount, formatCounted, formatDuration, formatSize } from '../../base/units.js';
-import type { Reasons, Status } from '../../control/api.js';
-
-/** Less than this is within the noise of one program's start. */
-const NOTICEABLE_MS = 100;
+import type { Reasons, Recent, Status } from '../../control/api.js';
 
 export function commonestFirst(reasons: Reasons): [string, number][] {
   return Object.entries(reasons)
@@ -12,38 +9,53 @@ export function commonestFirst(reasons: Reasons): [string, number][] {
     .sort((a, b) => b[1] - a[1]);
 }
 
-function whyIdle({ events, predictor, prefetch }: Status): string {
-  const [reason, skipped] = commonestFirst(prefetch.skipped).at(0) ?? ['', 0];
-  if (events.seen === 0) return 'Idle: no watched program has opened a file yet.';
-  if (predictor === 'none') return 'Idle: the predictor is "none", which predicts nothing.';
-  if (skipped > prefetch.resident) return `Idle: predicted files were skipped (${printable(reason)}).`;
-  if (prefetch.resident > 0)
-    return 'Idle: predicted files were in memory already, so there is nothing to gain.';
-  if (prefetch.cancelled > 0) return 'Idle: programs moved on before their files could be read.';
-  return 'Idle: no known program has started with its files out of memory yet.';
+function whyIdle({ events, skipped, resident, cancelled }: Recent): string {
+  const [reason, count] = commonestFirst(skipped).at(0) ?? ['', 0];
+  if (events === 0) return 'no watched program opened a file';
+  if (count > resident) return `predicted files were skipped (${printable(reason)})`;
+  if (resident > 0) return 'predicted files were in memory already';
+  if (cancelled > 0) return 'programs moved on before their files were read';
+  return 'no known program started with its files out of memory';
 }
 
-/** One sentence: is it helping, and if not, why. */
+function ofRecent(recent: Recent): [Colour | undefined, string] {
+  const { used, late, wasted, wastedBytes, savedMs, costMs } = recent;
+  const saved = `an estimated ${formatDuration(Math.max(0, savedMs - costMs))} of waiting saved`;
+  switch (recent.verdict) {
+    case 'helping':
+      return ['green', `Helping: ${saved}`];
+    case 'little gain':
+      return [undefined, `Little gain: ${saved}`];
+    case 'costing':
+      return ['red', `Costing time: an estimated ${formatDuration(costMs - savedMs)} lost to wasted reads`];
+    case 'mostly wrong':
+      return [
+        'yellow',
+        `Mostly wrong: ${formatCount(wasted)} of ${formatCounted(used + late + wasted, 'file')} (${formatSize(wastedBytes)}) read in vain`,
+      ];
+    case 'too early':
+      return [undefined, 'Too early to tell: no prefetched file was opened'];
+    case 'idle':
+      return [undefined, `Idle: ${whyIdle(recent)}`];
+  }
+}
+
+/** One sentence: has it been helping lately, and if not, why. */
 export function verdict(status: Status): [Colour | undefined, string] {
-  const { state, reason, prefetch } = status;
+  const { state, reason, recent } = status;
   if (state !== 'running') {
     const label = { starting: 'Starting', paused: 'Not prefetching', degraded: 'Not working fully' }[state];
     const why = (reason ?? state).replace(/\s+/g, ' ').replace(/\.$/, '');
     return [state === 'degraded' ? 'red' : 'yellow', `${label}: ${printable(why)}.`];
   }
   if (status.dryRun) return ['yellow', 'Dry run: nothing is read. "prefetchd log" shows what would be.'];
-  if (prefetch.files === 0) return [undefined, whyIdle(status)];
-  const settled = prefetch.files - prefetch.pending;
-  if (settled === 0) return [undefined, 'Too early to tell: no prefetched file has been opened yet.'];
-  if (prefetch.wasted > settled / 2 || prefetch.wastedBytes > prefetch.bytes / 2)
-    return [
-      'yellow',
-      `Mostly wrong: ${formatCount(prefetch.wasted)} of ${formatCounted(settled, 'file')} (${formatSize(prefetch.wastedBytes)}) were read in vain.`,
-    ];
-  const saved = `an estimated ${formatDuration(prefetch.savedMs)} of waiting saved`;
-  return prefetch.savedMs < NOTICEABLE_MS
-    ? [undefined, `Little gain so far: ${saved}.`]
-    : ['green', `Helping: ${saved}.`];
+  if (status.predictor === 'none')
+    return [undefined, 'Idle: the predictor is "none", which predicts nothing.'];
+  // After an upgrade the daemon can be older than its client.
+  if (!(recent as Recent | undefined))
+    return ['yellow', 'No verdict: restart the daemon, which is of an older version.'];
+  const [colour, finding] = ofRecent(recent);
+  return [colour, `${finding} in the last ${formatDuration(recent.periodMs)}.`];
 }
 
 export function headline(status: Status): string {

@@ -28,6 +28,7 @@ function sensors() {
   const show = {
     pressure: (percent) =>
       writeFileSync(`${home}/psi`, `some avg10=${percent} avg60=${percent} avg300=0.00 total=1\n`),
+    nothing: () => writeFileSync(`${home}/psi`, ''),
     battery: (status) =>
       writeTree(home, {
         'supplies/BAT0/uevent': `POWER_SUPPLY_CAPACITY=5\nPOWER_SUPPLY_STATUS=${status}\n`,
@@ -67,6 +68,14 @@ describeKernel('the daemon, when memory or power is short', () => {
     show.battery('Discharging');
     await becomes('paused');
     expect((await daemon.status()).reason).toBe('low battery');
+  });
+
+  test('says in its log and its status that a kernel without PSI leaves it without that guard', async () => {
+    const { show, prefix } = sensors();
+    show.nothing();
+    const daemon = await daemonForTest({ prefix });
+    expect(daemon.messages).toContain('does not report memory pressure');
+    expect((await daemon.cli('status')).stdout).toContain('no pressure guard (no PSI)');
   });
 
   test("keeps to its cgroup's budget, and spares a neighbour's working set", async () => {

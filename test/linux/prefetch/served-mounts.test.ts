@@ -1,6 +1,6 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { copyFileSync, mkdirSync } from 'node:fs';
+import { chmodSync, copyFileSync, mkdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { residency } from '../../support/page-cache.js';
@@ -10,7 +10,7 @@ import { fuseForTest } from '../../support/fuse.js';
 import { describeKernel } from '../../support/kernel.js';
 import { diskForTest } from '../../support/mounts.js';
 import { pin, wasRead } from '../../support/pages.js';
-import { prefetcherForTest, scriptWithPrefetcher } from '../../support/prefetcher.js';
+import { frozenVolumes, prefetcherForTest, scriptWithPrefetcher } from '../../support/prefetcher.js';
 import { childrenNamed, isRunning, READER } from '../../support/processes.js';
 import { numbered, on, treeOf } from '../../support/reader.js';
 
@@ -60,6 +60,16 @@ describeKernel('FUSE and network mounts', () => {
       expect(devices).toMatchObject([{ mount: fuse.path, state: 'skipped', reason: NOT_KEPT, files: 0 }]);
     },
   );
+
+  test('a file that a server denies to root is put down to root_squash on NFS alone', async () => {
+    const fuse = await fuseForTest({ files: { private: 9000 } });
+    chmodSync(`${fuse.backing}/private`, 0o600);
+    const path = `${fuse.path}/private`;
+    const reasonOn = async (type) =>
+      (await prefetcherForTest({ volumes: frozenVolumes(path, { type }) }).fetch(path)).reason;
+    expect(await reasonOn('nfs4')).toContain('root_squash');
+    expect(await reasonOn('fuse')).toBe('permission denied');
+  });
 
   test('an overlay over FUSE counts as that server too', async () => {
     const fuse = await fuseForTest({ files: treeOf(NAMES) });

@@ -5,6 +5,8 @@ import { pathToBuffer } from '../../../base/path.js';
 
 /** These call themselves rotational by default, and have no motor to stop. */
 const VIRTUAL = /^(vd|xvd|loop|nbd|rbd|zram|ublk)/;
+/** So do the SCSI and ATA disks of hypervisors and clouds. One that is passed through keeps its maker's name. */
+const VIRTUAL_MAKE = /qemu|vbox|vmware|virtual|vdisk|persistentdisk|volume|bhyve|xen|lio-org/i;
 
 export interface BlockDevice {
   readonly name: string;
@@ -25,11 +27,18 @@ const numberIn = (path: string) => Number(readFileSync(path, 'latin1'));
 const wholeDisk = (directory: string) =>
   existsSync(`${directory}/partition`) ? dirname(directory) : directory;
 
-function spins(disk: string): boolean {
+function makeOf(disk: string): string {
+  const paths = ['vendor', 'model'].map((name) => `${disk}/device/${name}`).filter(existsSync);
+  return paths.map((path) => readFileSync(path, 'latin1')).join('');
+}
+
+/** `disk` is its directory in sysfs. */
+export function spins(disk: string): boolean {
   const members = existsSync(`${disk}/slaves`) ? readdirSync(`${disk}/slaves`) : [];
   if (members.length > 0)
     return members.some((name) => spins(wholeDisk(realpathSync(`${disk}/slaves/${name}`))));
-  return !VIRTUAL.test(basename(disk)) && numberIn(`${disk}/queue/rotational`) === 1;
+  if (VIRTUAL.test(basename(disk)) || numberIn(`${disk}/queue/rotational`) !== 1) return false;
+  return !VIRTUAL_MAKE.test(makeOf(disk));
 }
 
 function sysfsPath(mount: Mount): string {

@@ -11,6 +11,8 @@ const CGROUP_FILES = {
   2: { limits: ['memory.max', 'memory.high'], usage: 'memory.current', inactive: 'inactive_file' },
 };
 
+const MACHINE_PRESSURE = '/proc/pressure/memory';
+
 function field(text: string, name: string): number {
   return Number(new RegExp(`^${name}:? +(\\d+)`, 'm').exec(text)?.[1]);
 }
@@ -29,7 +31,7 @@ export class Resources {
 
   memory(): { memory: Memory; pressure: Pressure } {
     let memory = this.wholeMemory();
-    let pressureFile = '/proc/pressure/memory';
+    let pressureFile = MACHINE_PRESSURE;
     const machineBytes = memory.totalBytes;
     const { version, directories } = this.ownCgroups();
     const files = CGROUP_FILES[version];
@@ -45,6 +47,11 @@ export class Resources {
       if (version === 2) pressureFile = `${directory}/memory.pressure`;
     }
     return { memory, pressure: parsePressure(this.read(pressureFile)) ?? { avg10: 0, avg60: 0 } };
+  }
+
+  /** False on a kernel whose PSI is absent or turned off, where pressure always reads as none. */
+  tellsPressure(): boolean {
+    return parsePressure(this.read(MACHINE_PRESSURE)) !== undefined;
   }
 
   /** Asynchronous, because the firmware can take a tenth of a second to answer. */

@@ -20,12 +20,14 @@ const EREMOTE = 66;
 
 export const MOUNT_CHANGED = 'mount changed';
 export const DAX = 'DAX bypasses the page cache';
+export const SQUASHED = 'NFS refuses root (root_squash)';
+const DENIED = 'permission denied';
 
 const REASONS = new Map([
   [errno.EXDEV, MOUNT_CHANGED],
   [EREMOTE, 'behind an automount'],
-  [errno.EACCES, 'permission denied'],
-  [errno.EPERM, 'permission denied'],
+  [errno.EACCES, DENIED],
+  [errno.EPERM, DENIED],
   [errno.ENAMETOOLONG, 'path too long'],
   [errno.EWOULDBLOCK, 'leased to another program'],
 ]);
@@ -76,6 +78,14 @@ export type Report = Reading | Refusal | { readonly kind: 'resident'; readonly s
 function refusalFor(code: number): Refusal {
   if (code === errno.ENOENT || code === errno.ENOTDIR || code === errno.ELOOP) return { kind: 'missing' };
   return { kind: 'skipped', reason: REASONS.get(code) ?? `error ${getSystemErrorName(-code)}` };
+}
+
+/** Root is denied nothing by this machine, so on NFS it was the server, which by default takes root for nobody. */
+export function explained(report: Report, { place, uid }: Order): Report {
+  if (report.kind !== 'skipped' || report.reason !== DENIED || uid || typeof place === 'string')
+    return report;
+  const isSquashed = place.mount.type.startsWith('nfs') && process.geteuid?.() === 0;
+  return isSquashed ? { kind: 'skipped', reason: SQUASHED } : report;
 }
 
 function stringsOf(place: Location | BytePath): string | Refusal {

@@ -3,7 +3,7 @@ import type { Socket } from 'node:net';
 import { codeOf, Failure } from '../../../base/failure.js';
 import { installedFile } from '../../../base/installation.js';
 import { printable } from '../../../base/path.js';
-import { type Order, OrderBatch, type Report, ReportDecoder } from './orders.js';
+import { explained, type Order, OrderBatch, type Report, ReportDecoder } from './orders.js';
 
 const PROGRAM = installedFile('dist/prefetchd-read');
 export const HELPER_FAILED = 'helper process failed';
@@ -64,7 +64,7 @@ export class Reader {
       ? this.batch.add(id, order)
       : { kind: 'skipped' as const, reason: HELPER_FAILED };
     if (refusal) queueMicrotask(() => done(refusal));
-    else this.waiting.set(id, done);
+    else this.waiting.set(id, (report) => done(explained(report, order)));
   }
 
   flush(): void {
