@@ -18,7 +18,8 @@ export const warm: CommandModule<object, Options> = {
     yargs
       .usage(
         '$0 warm [options] [-- COMMAND...]\n\nRuns COMMAND and meanwhile prefetches what the model expects of it. ' +
-          'Without one, prefetches the most used files and waits. Needs neither root nor bpftrace.',
+          'Without one, prefetches the most used files and waits. Needs neither root nor bpftrace. ' +
+          'Where Node itself would be cold, as on a new machine, use "pack" instead.',
       )
       .option('model', { type: 'string', requiresArg: true, describe: 'An exported model' })
       .option('state-dir', {

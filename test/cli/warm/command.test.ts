@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { realpathSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { Model } from '../../../src/engine/model/model.js';
+import { OVER_BUDGET } from '../../../src/linux/prefetch/memory/budget.js';
 import { commandHash } from '../../../src/linux/probe/command-hash.js';
 import { scratchDirectory } from '../../support/cli.js';
 import { BIN, prefetchd, until } from '../../support/daemon.js';
@@ -10,6 +11,7 @@ import { describeKernel, spareUid } from '../../support/kernel.js';
 import { modelFile, modelOf, teach } from '../../support/models.js';
 import { diskForTest } from '../../support/mounts.js';
 import { bytesRead, wasRead } from '../../support/pages.js';
+import { numbered, on, treeOf } from '../../support/reader.js';
 
 const SH = realpathSync('/bin/sh');
 const warmArguments = (model, ...command) => [BIN, 'warm', '--model', model, '--', ...command];
@@ -153,6 +155,31 @@ describeKernel('warm on a cold disk', () => {
     const warm = [process.execPath, BIN, 'warm', '--model', modelFile(modelOf(['/own/a', '/own/b']))];
     execFileSync('unshare', ['--mount', 'sh', '-ec', enter, `${disk.path}/root`, ...warm]);
     expect(['a', 'b'].map((name) => wasRead(`${disk.path}/root/own/${name}`))).toEqual([true, true]);
+  });
+
+  function configured(text) {
+    const path = `${scratchDirectory()}/config.toml`;
+    writeFileSync(path, text);
+    return ['--config', path];
+  }
+
+  test('what the configuration excludes is not read for a command', async () => {
+    const { at, model } = trained();
+    const flags = ['--model', model, ...configured(`exclude_paths = ["${at('a')}"]`)];
+    start(process.execPath, [BIN, 'warm', ...flags, '--', 'sh', at('one.sh')]);
+    await until(() => ['b', 'c'].map(at).every(wasRead));
+    expect(bytesRead(at('a'))).toBe(0);
+  });
+
+  test("it stays within the configuration's memory budget", async () => {
+    const names = numbered('f', 60);
+    const paths = on(diskForTest({ files: treeOf(names, 2 ** 17), megabytes: 32 }), names);
+    const flags = ['--model', modelFile(modelOf(paths)), ...configured('memory_budget = "1M"')];
+    const { files, skipped } = JSON.parse((await prefetchd('warm', ...flags, '--json')).stdout);
+    expect(skipped).toEqual({ [OVER_BUDGET]: 60 - files });
+    expect(paths.filter(wasRead)).toHaveLength(files);
+    expect(files).toBeGreaterThan(0);
+    expect(files).toBeLessThan(30);
   });
 
   test('without a command it waits until all is read, and its counts add up', async () => {

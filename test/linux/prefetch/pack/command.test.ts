@@ -1,0 +1,175 @@
+// The command of a pack must not be able to tell that it was started through one.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync, writeFileSync } from 'node:fs';
+import { expect, onTestFinished, test } from 'vitest';
+import { scratchDirectory } from '../../../support/cli.js';
+import { until } from '../../../support/daemon.js';
+import { fuseForTest } from '../../../support/fuse.js';
+import { describeKernel, spareUid } from '../../../support/kernel.js';
+import { diskForTest, evictFile } from '../../../support/mounts.js';
+import { wasRead } from '../../../support/pages.js';
+import { numbered, on, treeOf } from '../../../support/reader.js';
+import { compileConfine, file, helpersOf, hold, packOf, quietly, run } from './packs.js';
+
+const anyPack = () => packOf([file('/etc/passwd'), file(process.execPath)]);
+const STATE = [
+  'grep',
+  '-E',
+  '^(Sig[PBIC]|ShdPnd|Umask|NoNewPrivs|Max)',
+  '/proc/self/status',
+  '/proc/self/limits',
+];
+const perl = (code) => ['perl', '-MPOSIX', '-e', `${code}; exec @ARGV`, '--'];
+const ODD_SIGNALS = perl(`$SIG{$_} = 'IGNORE' for qw(SYS CHLD HUP);
+  sigprocmask(SIG_BLOCK, POSIX::SigSet->new(SIGUSR1, SIGCHLD, 31)); kill 'USR1', $$`);
+
+function expectAsIfDirect(before, pack, command) {
+  const direct = run([...before, ...command]);
+  expect(direct).toMatchObject({ status: 0, stderr: '' });
+  expect(run([...before, pack, '--', ...command]), before.join(' ')).toEqual(direct);
+}
+
+test('the command keeps the pid, input, output and status', async () => {
+  const child = spawn(anyPack(), ['--', 'sh', '-c', 'read -r line; echo $$ $line; exit 7']);
+  child.stdin.end('in\n');
+  const [output, closed] = await Promise.all([once(child.stdout, 'data'), once(child, 'close')]);
+  expect([String(output), closed[0]]).toEqual([`${child.pid} in\n`, 7]);
+  expect(run([anyPack(), '--', 'sh', '-c', 'kill -TERM $$']).status).toBe('SIGTERM');
+});
+
+test('arguments, environment, directory and descriptors pass untouched', () => {
+  const pack = anyPack();
+  const odd = perl('$ENV{V} = "\\xff\\n"; push @ARGV, "\\xfe", "", "--root", "--", "--help"; chdir "/usr"');
+  const show = 'cat /proc/$$/cmdline /proc/$$/oom_score_adj; env | sort; pwd; ls /proc/$$/fd';
+  expectAsIfDirect(['sh', '-c', 'exec "$@" 7>&1', '-', ...odd], pack, ['sh', '-c', show]);
+  expectAsIfDirect(['sh', '-c', 'exec "$@" <&- 2>&-', '-'], pack, ['ls', '/proc/self/fd']);
+  expect(run([pack, '--', 'env'], { env: {} })).toEqual(quietly());
+});
+
+test('signals are ignored, blocked and pending as before, and limits stay', () => {
+  const pack = anyPack();
+  const noSigchld = perl('sigprocmask(SIG_BLOCK, POSIX::SigSet->new(SIGCHLD))');
+  for (const before of [[], ODD_SIGNALS, noSigchld]) expectAsIfDirect(before, pack, STATE);
+});
+
+test('a command is found, and fails, as in a shell', () => {
+  const [pack, cwd] = [anyPack(), scratchDirectory()];
+  mkdirSync(`${cwd}/first`);
+  writeFileSync(`${cwd}/first/script`, '');
+  writeFileSync(`${cwd}/script`, 'echo "$1"\n', { mode: 0o755 });
+  const start = (PATH, ...command) => run([pack, '--', ...command], { cwd, env: { PATH } });
+  expect(start('/none:first:', 'script', 'a b')).toEqual(quietly('a b\n'));
+  expect(start('first', 'script')).toMatchObject({
+    status: 126,
+    stderr: expect.stringMatching(/"script": permission denied/),
+  });
+  expect(start('first', 'no\x1bne')).toMatchObject({
+    status: 127,
+    stderr: expect.stringMatching(/"no\?ne": command not found/),
+  });
+  expect(['', './none', './first'].map((name) => start('.', name).status)).toEqual([127, 127, 126]);
+});
+
+test('a mistake in its own arguments shows the usage', () => {
+  const pack = anyPack();
+  for (const args of [['true'], ['--root'], ['--root', '--', 'true']])
+    expect(run([pack, ...args])).toMatchObject({ status: 2, stderr: expect.stringMatching(/^Usage: /) });
+  expect(run([pack, '--help'])).toMatchObject({ status: 0, stdout: expect.stringContaining('--root') });
+});
+
+test('no seccomp filter that spares the process keeps the command from running', () => {
+  const [confine, pack, cwd] = [compileConfine(), anyPack(), scratchDirectory()];
+  const inHelper = 'futex statx fadvise64 getrusage sysinfo close_range madvise pidfd_open'.split(' ');
+  for (const call of ['clone', 'prctl', 'nanosleep', ...inHelper])
+    for (const action of ['errno', 'trap', ...(inHelper.includes(call) ? ['kill'] : [])]) {
+      const before = ['prlimit', '--core=1000000', confine, action, call];
+      expect(run([...before, pack, '--', '/bin/sh', '-c', 'echo ran'], { cwd }), `${action} ${call}`).toEqual(
+        quietly('ran\n'),
+      );
+    }
+  expectAsIfDirect([...ODD_SIGNALS, confine, 'trap', 'clone'], pack, STATE);
+  expect(readdirSync(cwd)).toEqual([]);
+});
+
+/** A prefix that runs a command in a new cgroup which allows so many tasks. */
+function withMaxTasks(count) {
+  const home = existsSync('/sys/fs/cgroup/pids') ? '/sys/fs/cgroup/pids' : '/sys/fs/cgroup';
+  if (home === '/sys/fs/cgroup') writeFileSync(`${home}/cgroup.subtree_control`, '+pids');
+  const cgroup = `${home}/prefetchd-test-${process.pid}-${count}`;
+  mkdirSync(cgroup);
+  onTestFinished(async () => {
+    await until(() => readFileSync(`${cgroup}/cgroup.procs`, 'utf8') === '', 'the cgroup to empty');
+    rmdirSync(cgroup);
+  });
+  writeFileSync(`${cgroup}/pids.max`, `${count}`);
+  return ['sh', '-c', 'echo $$ > "$0/cgroup.procs" && exec "$@"', cgroup];
+}
+
+describeKernel('a pack with cold files', () => {
+  function coldPack() {
+    const names = numbered('f', 100);
+    const paths = on(diskForTest({ files: treeOf(names), megabytes: 32 }), names);
+    return { paths, pack: packOf(paths.map((path) => file(path, 20_000))) };
+  }
+  const CHILDREN = ['sh', '-c', 'exec cat /proc/thread-self/children'];
+  /** Takes so many tasks, itself included, at once. */
+  const taking = (tasks) => [
+    'perl',
+    '-e',
+    `pipe R, W; for (2..${tasks}) { (fork // die) or close(W), <R>, exit } close W; 1 while wait > 0`,
+  ];
+
+  test.each([
+    ['PID 1', ['unshare', '--pid', '--fork', '--mount-proc']],
+    [
+      'a subreaper',
+      [
+        'python3',
+        '-c',
+        'import ctypes, os, sys; ctypes.CDLL(None).prctl(36, 1); os.execv(sys.argv[1], sys.argv[1:])',
+      ],
+    ],
+  ])('as %s it reads them and leaves the command no child', (_, before) => {
+    const { paths, pack } = coldPack();
+    expect(run([...before, pack, '--', ...CHILDREN])).toEqual(quietly());
+    expect(paths.every(wasRead)).toBe(true);
+  });
+
+  test('elsewhere too the command has no child, and its first child may be a PID 1', async () => {
+    const { pack } = coldPack();
+    expect(run([pack, '--', ...CHILDREN])).toEqual(quietly());
+    expect(run(['unshare', '--pid', pack, '--', 'sh', '-c', 'sh -c "echo \\$\\$"; exit'])).toEqual(
+      quietly('1\n'),
+    );
+    await until(() => helpersOf(pack).length === 0);
+  });
+
+  test.each([1, 2, 3, 40])('under a limit of %d tasks the command can have them all', (tasks) => {
+    const { paths, pack } = coldPack();
+    const limits = [
+      withMaxTasks(tasks),
+      ['setpriv', '--reuid', `${spareUid()}`, 'prlimit', `--nproc=${tasks}`],
+    ];
+    const hidingIt = ['unshare', '--mount', 'sh', '-c', 'mount -t tmpfs none /sys && exec "$@"', '-'];
+    if (tasks === 3) limits.push([...limits[0], ...hidingIt]);
+    for (const before of limits) {
+      evictFile(paths[0]);
+      expect(run([...before, pack, '--', ...taking(tasks)])).toEqual(quietly());
+      if (tasks === 40) expect(paths.every(wasRead)).toBe(true);
+    }
+  });
+
+  test('storage that hangs keeps neither the command nor its pipes, and the reads end with it', async () => {
+    const fuse = await fuseForTest({ files: { a: 9000, b: 9000 } });
+    const pack = packOf(['a', 'b'].map((name) => file(`${fuse.path}/${name}`, 9000)));
+    fuse.stall();
+    const finish = await hold([pack, '--']);
+    await fuse.holdsRequest();
+    expect(await finish()).toBe(0);
+    await until(() => helpersOf(pack).length === 0);
+    const asInit = await hold(['unshare', '--pid', '--fork', pack, '--']);
+    fuse.recover();
+    expect(await asInit()).toBe(0);
+  });
+});
