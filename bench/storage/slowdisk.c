@@ -2,6 +2,7 @@
 // Usage: slowdisk IMAGE MOUNTPOINT LATENCY_US MB_PER_S CHANNELS
 // A read waits for a free channel, holds it for the latency, then crosses a link shared by all.
 // Writes take no time and stay in memory: the image file never changes.
+// Writing "LATENCY_US MB_PER_S CHANNELS" to MOUNTPOINT/timing changes the timing.
 #define FUSE_USE_VERSION 35
 #include <errno.h>
 #include <fcntl.h>
@@ -15,7 +16,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { DISK_INODE = 2, MAX_CHANNELS = 64, MAX_PENDING = 4096, NS_PER_S = 1000000000 };
+enum { DISK_INODE = 2, TIMING_INODE = 3, MAX_CHANNELS = 64, MAX_PENDING = 4096, NS_PER_S = 1000000000 };
 
 struct pending_read { fuse_req_t request; off_t offset; size_t length; long due_ns; };
 
@@ -39,7 +40,7 @@ static long now_ns(void) {
 }
 
 static struct stat attributes(fuse_ino_t inode) {
-  mode_t mode = inode == DISK_INODE ? S_IFREG | 0600 : S_IFDIR | 0755;
+  mode_t mode = inode == FUSE_ROOT_ID ? S_IFDIR | 0755 : S_IFREG | 0600;
   return (struct stat){.st_ino = inode, .st_nlink = 1, .st_mode = mode, .st_size = image_size};
 }
 
@@ -54,9 +55,10 @@ static void on_getattr(fuse_req_t request, fuse_ino_t inode, struct fuse_file_in
 }
 
 static void on_lookup(fuse_req_t request, fuse_ino_t parent, const char *name) {
+  fuse_ino_t inode = !strcmp(name, "disk") ? DISK_INODE : !strcmp(name, "timing") ? TIMING_INODE : 0;
   struct fuse_entry_param entry = {
-      .ino = DISK_INODE, .attr = attributes(DISK_INODE), .attr_timeout = 1e6, .entry_timeout = 1e6};
-  if (strcmp(name, "disk") == 0) fuse_reply_entry(request, &entry);
+      .ino = inode, .attr = attributes(inode), .attr_timeout = 1e6, .entry_timeout = 1e6};
+  if (inode) fuse_reply_entry(request, &entry);
   else fuse_reply_err(request, ENOENT);
 }
 
@@ -72,8 +74,30 @@ static void on_read(fuse_req_t request, fuse_ino_t inode, size_t length, off_t o
   pthread_mutex_unlock(&lock);
 }
 
+// Only the thread that receives requests reads the timing, and it is the one that calls this.
+static int set_timing(long latency_us, long rate, long count) {
+  if (latency_us < 0 || rate < 1 || count < 1 || count > MAX_CHANNELS) return 0;
+  latency_ns = latency_us * 1000;
+  mb_per_s = rate;
+  channels = count;
+  return 1;
+}
+
+static void on_write_timing(fuse_req_t request, const char *bytes, size_t length) {
+  char text[64] = "";
+  long latency_us, rate, count;
+  if (length < sizeof text) memcpy(text, bytes, length);
+  if (sscanf(text, "%ld %ld %ld", &latency_us, &rate, &count) == 3 && set_timing(latency_us, rate, count))
+    fuse_reply_write(request, length);
+  else fuse_reply_err(request, EINVAL);
+}
+
 static void on_write(fuse_req_t request, fuse_ino_t inode, const char *bytes, size_t length,
                      off_t offset, struct fuse_file_info *file) {
+  if (inode == TIMING_INODE) {
+    on_write_timing(request, bytes, length);
+    return;
+  }
   if (offset + (off_t)length > image_size) {
     fuse_reply_err(request, ENOSPC);
     return;
@@ -103,10 +127,7 @@ static int fail(const char *message) {
 
 int main(int argc, char **argv) {
   if (argc != 6) return fail("usage: slowdisk IMAGE MOUNTPOINT LATENCY_US MB_PER_S CHANNELS");
-  latency_ns = atol(argv[3]) * 1000;
-  mb_per_s = atol(argv[4]);
-  channels = atol(argv[5]);
-  if (mb_per_s < 1 || channels < 1 || channels > MAX_CHANNELS)
+  if (!set_timing(atol(argv[3]), atol(argv[4]), atol(argv[5])))
     return fail("MB_PER_S must be positive and CHANNELS between 1 and 64");
 
   int fd = open(argv[1], O_RDONLY);

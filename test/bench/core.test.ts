@@ -12,17 +12,17 @@ it("replays every event of a trace through the probe's decoder and the planner",
     paths.map((path, index) => `${pid * 10 + index}\t${pid}\t100\t${path}\n`),
   );
   writeFileSync(`${directory}/trace.tsv`, `time\tpid\tsize\tpath\n${rows.join('')}`);
-  const { events, replays } = await callApart('replay.js', 'replay', `${directory}/trace.tsv`, 1);
+  const { events, replays } = await callApart('replay', `${directory}/trace.tsv`, 1);
   expect(events).toBe(12);
   expect(replays).toMatchObject([{ handled: 12, files: 4 }]);
   expect(replays[0].requests).toBeGreaterThan(0);
 });
 
 it('builds a checkpoint of the size asked for, which the store loads', async () => {
-  const built = await callApart('large-model.js', 'build', `${directory}/state`, 1200);
+  const built = await callApart('build', `${directory}/state`, 1200);
   expect(built.files).toBe(1200);
   expect(built.nodes).toBeGreaterThan(1200);
-  expect(await callApart('large-model.js', 'loadAndSave', `${directory}/state`)).toMatchObject({
+  expect(await callApart('loadAndSave', `${directory}/state`)).toMatchObject({
     files: 1200,
   });
 });

@@ -10,7 +10,7 @@ const cache = mkdtempSync(`${tmpdir()}/bench-cache-`);
 afterAll(() => rmSync(cache, { recursive: true }));
 
 async function startFixture() {
-  const child = spawn(process.execPath, ['test/bench/slow-disk-fixture.js'], {
+  const child = spawn(process.execPath, ['--import', 'tsx', 'test/bench/slow-disk-fixture.ts'], {
     env: { ...process.env, PREFETCHD_BENCH_CACHE: cache },
     stdio: ['ignore', 'pipe', 'inherit'],
   });
@@ -31,16 +31,14 @@ function loopsBackedBy(text) {
 }
 
 describeKernel('the slow disk', () => {
-  it('is read by every cold run and by no warm one', async () => {
-    const { bytes } = await startFixture();
+  it('is read by every cold run and by no warm one, and fails a run whose status or output is wrong', async () => {
+    const { bytes, failures, top } = await startFixture();
+    const [loop] = loopsBackedBy(top);
+    expect(readFileSync(`/sys/block/${loop}/queue/read_ahead_kb`, 'utf8')).toBe('128\n');
     const [cold, warm, coldAgain] = bytes;
     expect(cold).toBeGreaterThanOrEqual(1 << 20);
     expect(warm).toBeLessThan(cold / 2);
     expect(coldAgain).toBeGreaterThanOrEqual(1 << 20);
-  });
-
-  it('fails a run whose status or output is wrong', async () => {
-    const { failures } = await startFixture();
     expect(failures).toEqual([
       expect.stringContaining('failed (1)'),
       expect.stringContaining('did not print'),

@@ -1,0 +1,42 @@
+// Runs a tiny workload from the slow disk, prints what happened, and waits to be killed.
+import { writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Stage } from '../../bench/stage.js';
+import { buildImage } from '../../bench/storage/image.js';
+import { openSlowDisk } from '../../bench/storage/slow-disk.js';
+import { runProgram } from '../../bench/system/entry.js';
+import { createSandbox, inOwnMountNamespace } from '../../bench/system/sandbox.js';
+
+const layer = {
+  name: 'tiny',
+  revision: 1,
+  finish: (directory) => writeFileSync(`${directory}/file`, '\n'.repeat(1 << 20)),
+};
+const workload = (...argv) => ({
+  name: 'count',
+  layer,
+  prints: /^1048576/,
+  command: (cwd) => ({ argv, cwd }),
+});
+
+async function main() {
+  const sandbox = createSandbox();
+  const stage = new Stage(sandbox, await openSlowDisk(sandbox, await buildImage([layer])));
+  const count = workload('wc', '-l', 'file');
+  const bytes = [];
+  for (const cold of [true, false, true]) {
+    if (cold) await stage.makeCold(count, 0, 'cloud');
+    const before = stage.storage.bytesRead();
+    await stage.run(count);
+    bytes.push(stage.storage.bytesRead() - before);
+  }
+  const failures = [];
+  for (const wrong of [workload('false'), workload('true'), workload('echo', '1048576')]) {
+    await stage.run(wrong).catch((error) => failures.push(error.message));
+  }
+  console.log(JSON.stringify({ pid: process.pid, top: dirname(sandbox.memory), bytes, failures }));
+  await sleep(120_000);
+}
+
+await runProgram(() => inOwnMountNamespace(main));
