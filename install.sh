@@ -118,7 +118,22 @@ stage_program() {
     LICENSE package.json bin bpf dist $packages
   tar -x -f "$lib.new/files.tar" -C "$lib.new" --no-same-owner
   rm "$lib.new/files.tar"
+  install -m 755 packaging/make-start-pack.sh "$lib.new/make-start-pack"
   chmod -R u=rwX,go=rX "$lib.new"
+}
+
+# An image with a bpftrace of its own needs the list of that one's libraries, and not of this machine's.
+make_start_pack_in_image() {
+  [ -n "$DESTDIR" ] && is_root && [ -x "$DESTDIR/usr/bin/bpftrace" ] && [ -d "$DESTDIR/proc" ] || return
+  # shellcheck disable=SC2016 # The inner shell expands these.
+  env -u DESTDIR TMPDIR=/dev/shm unshare --mount sh -ec 'mount --rbind "$0" "$0"
+    for tree in proc sys dev; do mount --rbind "/$tree" "$0/$tree"; done
+    exec chroot "$0" "$1"' "$DESTDIR" "$prefix/lib/prefetchd/make-start-pack" 2>/dev/null
+}
+
+make_start_pack() {
+  make_start_pack_in_image || DESTDIR=$DESTDIR "$lib/make-start-pack" ||
+    say 'Could not make the start pack, so a cold start of the daemon will be slower.'
 }
 
 install_files() {
@@ -160,6 +175,7 @@ do_install() {
   stage_program
   stop_service
   install_files
+  make_start_pack
   if may_change_system; then getent group prefetchd >/dev/null || groupadd --system prefetchd; fi
   if systemd_runs; then
     start_service

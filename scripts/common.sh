@@ -7,6 +7,7 @@ have() { command -v "$1" >/dev/null 2>&1; }
 is_root() { [ "$(id -u)" = 0 ]; }
 
 # As `engines` in package.json. The versions between cannot run the bundler.
+# shellcheck disable=SC2034 # For the messages of those who read this file.
 NODE_VERSIONS='20.19 or a later 20, or 22.12 or later'
 
 # Whether the version in $1, with or without its v, is one that prefetchd runs on.

@@ -2,3 +2,5 @@
 export const DEFAULT_CONFIG_FILE = '/etc/prefetchd/config.toml';
 export const DEFAULT_STATE_DIR = '/var/lib/prefetchd';
 export const DEFAULT_SOCKET = '/run/prefetchd/control.sock';
+/** In the state directory. It holds paths from the model. */
+export const BOOT_PACK = 'boot.pack';

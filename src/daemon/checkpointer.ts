@@ -13,6 +13,7 @@ const MAX_OWED_PURGES = 256;
 
 /** Keeps the copy on disk in step with the model, including what has to be forgotten. */
 export class Checkpointer {
+  onSaved: (() => void) | undefined;
   private savedRevision: number;
   private lastAttemptMs = performance.now();
   /** What is forgotten in memory but may still be on disk. Each save tries again. */
@@ -37,6 +38,7 @@ export class Checkpointer {
       : state.purge(model, (other) => owed.reduce((files, forget) => files + forget(other), 0)));
     this.savedRevision = revision;
     this.owed = this.owed.filter((forget) => !owed.includes(forget));
+    this.onSaved?.();
     returnFreeBlocks();
     return bytes;
   }

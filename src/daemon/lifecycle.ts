@@ -8,6 +8,7 @@ import { isBootTime, systemdIsBooting } from './boot.js';
 import { Daemon } from './daemon.js';
 import { createLogger } from './logger.js';
 import { Notifier } from './notify.js';
+import { ServicePacks } from './service-packs.js';
 
 /** Runs until SIGTERM or SIGINT. Throws a Failure if it cannot start. */
 export async function runDaemon(flags: RunFlags): Promise<void> {
@@ -29,6 +30,16 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
   checkPlatform();
   const notifier = new Notifier((error) => logger.warn(`Cannot notify systemd: ${messageOf(error)}.`));
   const daemon = await Daemon.open(config, logger, notifier);
+
+  const isService = process.env.STATE_DIRECTORY === config.stateDir;
+  const packs = isService ? new ServicePacks(daemon, (text) => logger.warn(text)) : undefined;
+  daemon.checkpointer.onSaved = () => packs?.updateBoot();
+  const start = async () => {
+    await daemon.start();
+    const { bpftracePid } = daemon.pipeline.probe.stats;
+    if (bpftracePid !== undefined && daemon.pipeline.probe.state === 'running') packs?.noteStart(bpftracePid);
+    packs?.updateBoot();
+  };
 
   let reloads = Promise.resolve();
   const reload = async () => {
@@ -52,7 +63,7 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
     void systemdIsBooting().then((booting) => booting && notifier.ready());
 
   try {
-    const signal = await Promise.race([stopSignal, daemon.start().then(() => stopSignal)]);
+    const signal = await Promise.race([stopSignal, start().then(() => stopSignal)]);
     logger.info(`Stopping on ${signal}.`);
   } finally {
     onHangUp = () => {};

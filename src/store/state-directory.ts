@@ -5,6 +5,7 @@ import { Model, type ModelLimits } from '../engine/model/model.js';
 import { canonicalSpec } from '../engine/model/registry.js';
 import { Failure } from '../base/failure.js';
 import { printable } from '../base/path.js';
+import { BOOT_PACK } from '../base/places.js';
 import { claimsToBe, examine, fileName, type Finding, type Loaded, previousOf } from './checkpoint-file.js';
 import { DROP_IN_DIRECTORY, MergedModels, type Reporter, SYSTEM_DROP_INS } from './drop-ins.js';
 import { causeOf, renameIfPresent, TEMPORARY, writeAtomically } from './file-io.js';
@@ -77,6 +78,7 @@ export class StateDirectory {
     return this.inTurn(async () => {
       // First, so that its space is free on a full disk.
       if (this.file) await rm(previousOf(this.file), { force: true }).catch(() => {});
+      await rm(join(this.path, BOOT_PACK), { force: true }).catch(() => {});
       const bytes = await this.write(model, false).catch((error: Failure) => {
         throw new Failure(`${error.message} The forgotten paths are still on disk: fix that and try again.`);
       });
