@@ -1,8 +1,10 @@
+import { resolve } from 'node:path';
 import type { Argv, CommandModule } from 'yargs';
 import { BadInput } from '../base/failure.js';
 import { type BytePath, pathFromText, printable, printablePath } from '../base/path.js';
 import { formatCounted, formatSize } from '../base/units.js';
 import { type ClientOptions, clientOptions, connect, modelPath, printJson } from './client-options.js';
+import type { Model } from '../engine/model/model.js';
 import type { ModelHolder } from '../store/offline.js';
 
 interface Options extends ClientOptions {
@@ -44,22 +46,104 @@ function parseMap(text: string): { from: BytePath; to: BytePath } {
 
 const countFiles = (count: number) => formatCounted(count, 'file');
 
-const exportCommand: CommandModule<object, Options & { file: string; under?: string }> = {
+interface ExportOptions extends Options {
+  file: string;
+  under?: string;
+  model?: string;
+  list?: string;
+  root?: string;
+  program?: string;
+}
+
+const LIST_FORMS = ['plain', 'estargz', 'nydus', 'soci', 'squashfs'] as const;
+const optionalPath = (argument?: string) => (argument === undefined ? undefined : modelPath(argument));
+
+async function readModelFile({ file }: ExportOptions, model: string): Promise<Model> {
+  const [target, source] = [file, model].map((path) => modelPath(resolve(path)));
+  if (target === source)
+    throw new BadInput(`${printable(file)} is the model itself. Name another file to write.`);
+  return (await import('../store/read-model.js')).readModel(model);
+}
+
+async function exportModel(options: ExportOptions): Promise<void> {
+  const { writeExport } = await import('../store/transfer.js');
+  const under = optionalPath(options.under);
+  const bytes =
+    options.model === undefined
+      ? await (await holderOf(options)).exportModel(under)
+      : (await import('../store/operations.js')).exportModel(
+          await readModelFile(options, options.model),
+          under,
+        );
+  if ((await writeExport(options.file, bytes)) === 'stdout') return;
+  if (options.json) printJson({ file: options.file, bytes: bytes.length });
+  else console.log(`Wrote ${formatSize(bytes.length)} to ${printable(options.file)}.`);
+}
+
+async function exportList(options: ExportOptions): Promise<void> {
+  const { file, list, program } = options;
+  const form = LIST_FORMS.find((name) => name === (list || 'plain'));
+  if (!form)
+    throw new BadInput(`--list takes one of ${LIST_FORMS.join(', ')}, not "${printable(list ?? '')}".`);
+  const [{ describeLeftOut, listOf }, { parseModel }, { writeExport }] = await Promise.all([
+    import('./list/list.js'),
+    import('../store/read-model.js'),
+    import('../store/transfer.js'),
+  ]);
+  const model =
+    options.model === undefined
+      ? parseModel(await (await holderOf(options)).exportModel())
+      : await readModelFile(options, options.model);
+  const { bytes, ...counts } = listOf(model, form, {
+    root: optionalPath(options.root),
+    under: optionalPath(options.under),
+    program: program?.includes('/') ? modelPath(program) : program && pathFromText(program),
+  });
+  const leftOut = describeLeftOut(counts);
+  // Unlike a model, a list may go to a terminal.
+  if (file === '-') process.stdout.write(bytes);
+  if (file === '-' || (await writeExport(file, bytes)) === 'stdout') {
+    if (leftOut) process.stderr.write(`prefetchd: ${leftOut}\n`);
+  } else if (options.json) printJson({ file, bytes: bytes.length, form, ...counts });
+  else console.log(`Listed ${countFiles(counts.files)} in ${printable(file)}. ${leftOut}`.trim());
+}
+
+const exportCommand: CommandModule<object, ExportOptions> = {
   command: 'export <file>',
-  describe: 'Write the model, or a part of it, to a file',
+  describe: 'Write the model, a part of it, or a list for another tool to a file',
   builder: (yargs) =>
     whereOptions(yargs)
       .positional('file', { type: 'string', demandOption: true, describe: 'Where to write; - for a pipe' })
       .nargs('file', 1)
       .option('under', { type: 'string', requiresArg: true, describe: 'Only the files below this path' })
-      .example('$0 model export app.model --under /opt/app', 'Export what was learned about one application'),
+      .option('model', {
+        type: 'string',
+        requiresArg: true,
+        conflicts: ['socket', 'state-dir'],
+        describe: 'Export from this model file instead of asking the daemon',
+      })
+      .option('list', {
+        type: 'string',
+        describe: `Write the files in the order of need, in one of the forms ${LIST_FORMS.join(', ')}`,
+        defaultDescription: 'plain',
+      })
+      .option('root', {
+        type: 'string',
+        requiresArg: true,
+        describe: "With --list: name the files from this directory, or from a container's @VOLUME",
+      })
+      .option('program', {
+        type: 'string',
+        requiresArg: true,
+        describe: 'With --list: only what this binary and its children need',
+      })
+      .example('$0 model export app.model --under /opt/app', 'Export what was learned about one application')
+      .example('$0 model export order.json --list estargz --model app.model', 'Make a list for ctr-remote'),
   async handler(options) {
-    const { writeExport } = await import('../store/transfer.js');
-    const under = options.under === undefined ? undefined : modelPath(options.under);
-    const bytes = await (await holderOf(options)).exportModel(under);
-    if ((await writeExport(options.file, bytes)) === 'stdout') return;
-    if (options.json) printJson({ file: options.file, bytes: bytes.length });
-    else console.log(`Wrote ${formatSize(bytes.length)} to ${printable(options.file)}.`);
+    if (options.list !== undefined) return exportList(options);
+    const flag = (['root', 'program'] as const).find((name) => options[name] !== undefined);
+    if (flag) throw new BadInput(`--${flag} chooses what goes into a list. Add --list, or use --under.`);
+    return exportModel(options);
   },
 };
 
