@@ -6,6 +6,7 @@ interface Options {
   output: string;
   uid?: string[];
   cgroup?: string;
+  detail?: 'all' | 'waits';
   '--'?: string[];
 }
 
@@ -16,7 +17,7 @@ function userId(text: string): number {
 
 export const record: CommandModule<object, Options> = {
   command: 'record',
-  describe: 'Write what programs open to a trace, for simulate and entropy',
+  describe: 'Write what programs open to a trace, for simulate, entropy and learn',
   builder: (yargs) =>
     yargs
       .usage(
@@ -41,14 +42,22 @@ export const record: CommandModule<object, Options> = {
         requiresArg: true,
         describe: 'Record only this cgroup and those below it',
       })
+      .option('detail', {
+        choices: ['all', 'waits'] as const,
+        requiresArg: true,
+        describe: 'Record all pages and lookups, or only those that the daemon would hear of',
+        defaultDescription: 'all for a command, otherwise waits',
+      })
       .example('sudo $0 record -o build.trace -- runuser -u $USER make', 'One build, run as yourself')
       .example('sudo timeout 1h $0 record -o work.trace.gz', 'An hour of the whole machine'),
-  async handler({ output, uid, cgroup, '--': words = [] }) {
+  async handler({ output, uid, cgroup, detail, '--': words = [] }) {
     // As typed: yargs reads some words as numbers.
     const command = words.length > 0 ? process.argv.slice(-words.length) : [];
     if (output === '-' && command.length > 0)
       throw new BadInput("The command's own output would be mixed into the trace. Give -o a file.");
+    // A whole machine's cache hits are far too many to keep for long.
+    const isDetailed = detail ? detail === 'all' : command.length > 0;
     const { recordTrace } = await import('./recording.js');
-    process.exitCode = await recordTrace({ output, command, uids: uid?.map(userId), cgroup });
+    process.exitCode = await recordTrace({ output, command, uids: uid?.map(userId), cgroup, isDetailed });
   },
 };

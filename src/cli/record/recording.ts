@@ -14,6 +14,8 @@ export interface RecordOptions extends Pick<Scope, 'uids' | 'cgroup'> {
   output: string;
   /** Empty to record until a signal. */
   command: string[];
+  /** Whether touches and lookups that met the cache are recorded too. */
+  isDetailed: boolean;
 }
 
 /** An exit status, or the signal that the command died of. */
@@ -50,7 +52,13 @@ function summarize({ seen, lost, skipped }: ProbeStats, dropped: number, output:
 }
 
 /** Returns the status to exit with, unless it dies as the command did. */
-export async function recordTrace({ output, command, uids, cgroup }: RecordOptions): Promise<number> {
+export async function recordTrace({
+  output,
+  command,
+  uids,
+  cgroup,
+  isDetailed,
+}: RecordOptions): Promise<number> {
   const descriptors = inheritedDescriptors();
   const launchedOnly = command.length > 0;
   const volumes = new MountTable();
@@ -60,6 +68,7 @@ export async function recordTrace({ output, command, uids, cgroup }: RecordOptio
     cgroup,
     launchedOnly,
     repeats: true,
+    detail: isDetailed ? 'all' : undefined,
     volumes,
     onEvents(events) {
       if (writer) for (const event of events) writer.write(event);
