@@ -1,3 +1,5 @@
+import { ASSUMED_BYTES } from './catalogue.js';
+
 export interface DiskSpec {
   readonly latencyMs: number;
   readonly bytesPerSecond: number;
@@ -12,6 +14,10 @@ export const DISKS = {
 } satisfies Record<string, DiskSpec>;
 
 export const INSTANT_DISK: DiskSpec = { latencyMs: 0, bytesPerSecond: Infinity, channels: 1 };
+
+export function smallFilesPerSecond({ latencyMs, bytesPerSecond, channels }: DiskSpec): number {
+  return Math.min((1000 * channels) / latencyMs, bytesPerSecond / ASSUMED_BYTES);
+}
 
 /**
  * A request takes a channel, waits out the latency, and then has the whole bandwidth once the requests

@@ -1,5 +1,5 @@
 import { formatCount, formatDuration, formatSize } from '../base/units.js';
-import type { Result, Simulation } from './results.js';
+import type { ColdStart, Result, Simulation } from './results.js';
 
 /** How the terminal and the report both show a simulation. */
 export interface Figure {
@@ -42,6 +42,20 @@ export const PREDICTION_FIGURES: readonly Figure[] = [
   })),
   { heading: 'model', show: (r) => formatSize(r.model.bytes) },
 ];
+
+export const COLD_START_TITLE = 'A later cold start, once this one has been learned';
+export const COLD_START_HEADINGS = ['time', 'wait', 'wait removed', 'read'];
+
+/** Each begins with its predictor, the first with none. */
+export function coldStartRows({ computeMs, waitMs, bytes, results }: ColdStart): string[][] {
+  return [{ predictor: 'none', waitMs, waitRemoved: 0, bytes }, ...results].map((row) => [
+    row.predictor,
+    formatDuration(computeMs + row.waitMs),
+    formatDuration(row.waitMs),
+    formatPercent(row.waitRemoved),
+    formatSize(row.bytes),
+  ]);
+}
 
 export function describeRun({
   references,

@@ -5,6 +5,9 @@ import {
   byCache,
   byPredictor,
   CACHE_FIGURES,
+  COLD_START_HEADINGS,
+  COLD_START_TITLE,
+  coldStartRows,
   describeRun,
   EMR_LEGEND,
   type Figure,
@@ -15,7 +18,7 @@ import {
   predictorOption,
 } from './figures.js';
 import { type Markup, markup } from './markup.js';
-import { ratio, type Result, type Simulation } from './results.js';
+import { type ColdStart, ratio, type Result, type Simulation } from './results.js';
 
 const STYLE = markup`
 :root { color-scheme: light dark; --faint: #8882; --series0: #2b6cb0; --series1: #e0a030; --series2: #8886; }
@@ -45,9 +48,17 @@ function table(headings: readonly string[], rows: readonly Markup[]): Markup {
   return markup`<div class="scroll"><table><thead><tr>${head}</tr></thead><tbody>\n${rows}</tbody></table></div>\n`;
 }
 
+function coldStartSection(coldStart: ColdStart, best: string): Markup {
+  const rows = coldStartRows(coldStart).map(
+    (row) =>
+      markup`<tr class="${row[0] === best ? 'best' : ''}">${row.map((cell) => markup`<td>${cell}</td>`)}</tr>\n`,
+  );
+  return markup`<h2>${COLD_START_TITLE}</h2>\n${table(['predictor', ...COLD_START_HEADINGS], rows)}`;
+}
+
 /** One page that needs no script and no network. */
 export function renderReport(simulation: Simulation): string {
-  const { trace, results, recommended, notes, mostMissed } = simulation;
+  const { trace, results, coldStart, recommended, notes, mostMissed } = simulation;
   const isBest = (result: Result) => result.predictor === recommended.predictor;
   const paragraphs = (texts: readonly string[]) => texts.map((text) => markup`<p>${text}</p>\n`);
   const figureTable = (
@@ -115,7 +126,7 @@ ${paragraphs([EMR_LEGEND, ...guessNotes(results)])}`;
 <h1>What prefetching would gain on ${trace}</h1>
 <p>${describeRun(simulation)}</p>
 <div class="advice">Recommended<code>prefetchd run ${predictorOption(recommended.predictor)}</code>${recommended.reason}</div>
-${paragraphs(notes)}${caches}${predictors.length > 0 ? prediction : ''}
+${paragraphs(notes)}${coldStart ? coldStartSection(coldStart, recommended.predictor) : ''}${caches}${predictors.length > 0 ? prediction : ''}
 <h2>Files missed most often with a cache of ${results[0].cache}</h2>
 ${table(['path', 'LRU alone', 'as recommended'], missed)}
 </body>

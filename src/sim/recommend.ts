@@ -1,10 +1,33 @@
+import { formatDuration } from '../base/units.js';
+import { DEFAULT_PREDICTOR } from '../engine/model/registry.js';
 import { formatPercent } from './figures.js';
-import { ratio, type Result, type Trial } from './results.js';
+import { type ColdStart, ratio, type Result, type Trial } from './results.js';
 
 /** A smaller gain is not worth running a daemon for. */
 const LEAST_GAIN = 0.01;
 /** Without times, a wasted prefetch is charged as this much of a miss. */
 const WASTE_COST = 0.5;
+
+/** The default is kept unless another does better by more than the estimate can tell. */
+const LEAST_ADVANTAGE = 0.03;
+
+export function recommendForColdStart({ results, waitMs, computeMs }: ColdStart) {
+  const merit = ({ predictor, waitRemoved }: ColdStart['results'][number]) =>
+    waitRemoved + (predictor === DEFAULT_PREDICTOR ? LEAST_ADVANTAGE : 0);
+  const [best] = results
+    .filter(({ waitRemoved }) => waitRemoved >= LEAST_GAIN)
+    .sort((a, b) => merit(b) - merit(a));
+  if (!best)
+    return {
+      predictor: 'none',
+      reason: `No predictor removes even ${100 * LEAST_GAIN}% of the wait of a later cold start.`,
+    };
+  const [before, after] = [waitMs, best.waitMs].map((ms) => formatDuration(computeMs + ms));
+  return {
+    predictor: best.predictor,
+    reason: `It removes an estimated ${formatPercent(best.waitRemoved)} of the wait of a later cold start: ${after} in place of ${before}.`,
+  };
+}
 
 /** Judges under one policy, by the mean gain over the cache sizes. Among equals the first wins. */
 export function recommend(trials: readonly Trial[], results: readonly Result[]) {

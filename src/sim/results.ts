@@ -34,6 +34,18 @@ export interface Result {
   model: { files: number; nodes: number; bytes: number };
 }
 
+/** The trace played again with nothing cached, once it has been learned. No cache size applies. */
+export interface ColdStart {
+  /** The time that is not spent waiting for the disk. */
+  computeMs: number;
+  /** Without prefetching. */
+  waitMs: number;
+  bytes: number;
+  /** The recorded evictions that took a file out of the simulated cache. */
+  evictions: number;
+  results: { predictor: string; waitMs: number; waitRemoved: number; bytes: number }[];
+}
+
 export interface Simulation {
   trace: string;
   format: string;
@@ -45,6 +57,8 @@ export interface Simulation {
   clientCache: string | null;
   disk: DiskSpec | null;
   results: Result[];
+  /** Null unless the trace shows a command's start, to a daemon with a timed disk. */
+  coldStart: ColdStart | null;
   recommended: { predictor: string; reason: string };
   /** What the reader should know before trusting the figures. */
   notes: string[];

@@ -10,10 +10,12 @@ import { ClairvoyantCache, Future } from './caches/clairvoyant.js';
 import { LfuCache } from './caches/lfu.js';
 import { LruCache } from './caches/lru.js';
 import { ASSUMED_BYTES, Catalogue } from './catalogue.js';
+import { simulateColdStart } from './cold-start/cold-start.js';
+import { MAX_EVENTS, Script } from './cold-start/script.js';
 import { INSTANT_DISK } from './disk.js';
 import { Machine } from './machine.js';
-import { recommend } from './recommend.js';
-import { resultOf, type Simulation, type Trial } from './results.js';
+import { recommend, recommendForColdStart } from './recommend.js';
+import { type ColdStart, resultOf, type Simulation, type Trial } from './results.js';
 import { Run } from './predictor-run.js';
 import type { Settings } from './settings.js';
 
@@ -48,6 +50,7 @@ class Simulator {
   private readonly plain: Machine[] = [];
   private readonly future: Future | undefined;
   private readonly client: LruCache | undefined;
+  private readonly script: Script;
   private readonly known: { times: boolean; sizes: boolean };
   private readonly gapMs: number | undefined;
   private firstMs: number | undefined;
@@ -70,6 +73,7 @@ class Simulator {
     this.gapMs = settings.gapMs ?? (hasTimes ? undefined : UNTIMED_GAP_MS);
     const disk = hasTimes || settings.gapMs !== undefined ? settings.disk : undefined;
     this.known = { times: disk !== undefined, sizes: hasSizes };
+    this.script = new Script(settings);
     this.client = settings.clientCache && new LruCache(settings.clientCache);
     this.future = settings.policies.includes('clairvoyant') ? new Future() : undefined;
 
@@ -92,10 +96,12 @@ class Simulator {
 
   take(batches: readonly StreamEvent[][]): void {
     for (const batch of batches)
-      for (const event of batch)
+      for (const event of batch) {
+        this.script.add(event);
         if (isReference(event)) this.reference(event);
         // These caches hold whole files and evict by their own rules, so pages and the real cache mean nothing here.
         else if (!('path' in event)) for (const run of this.runs) run.processEvent(event, this.traceMs);
+      }
   }
 
   finish(): Simulation {
@@ -109,7 +115,11 @@ class Simulator {
       if (machine.cache instanceof ClairvoyantCache)
         this.future?.replay(machine.cache, (file, bytes, timeMs) => machine.reference(file, bytes, timeMs));
     const results = trials.map((trial) => resultOf(trial, this.known));
-    const recommended = recommend(trials, results);
+    const coldStart = this.coldStart();
+    // Whoever names a cache or a policy is asking about that.
+    const isAdvised =
+      coldStart?.results.length && settings.caches.length === 0 && settings.policies.join() === 'lru';
+    const recommended = isAdvised ? recommendForColdStart(coldStart) : recommend(trials, results);
     return {
       trace: summary.name,
       format: summary.format,
@@ -121,8 +131,9 @@ class Simulator {
       clientCache: settings.clientCache?.text ?? null,
       disk: (this.known.times && settings.disk) || null,
       results,
+      coldStart,
       recommended,
-      notes: this.notes(),
+      notes: this.notes(coldStart),
       mostMissed: this.mostMissed(recommended.predictor),
     };
   }
@@ -141,7 +152,14 @@ class Simulator {
     for (const run of this.runs) run.reference(event, file, this.traceMs);
   }
 
-  private notes(): string[] {
+  private coldStart(): ColdStart | null {
+    const { script, settings } = this;
+    const isDaemons = settings.streams === 'process' && !settings.clientCache;
+    if (!settings.disk || !this.known.times || !isDaemons || !script.showsCommand) return null;
+    return simulateColdStart(script, settings.disk, settings);
+  }
+
+  private notes(coldStart: ColdStart | null): string[] {
     const { known, summary, settings } = this;
     const notes = [];
     if (settings.disk && !known.times)
@@ -150,8 +168,15 @@ class Simulator {
       );
     if (summary.sizedReferences < summary.references && (known.times || known.sizes))
       notes.push(`Where the trace gives no size, a file is taken to have ${formatSize(ASSUMED_BYTES)}.`);
+    if (coldStart && this.script.isCut)
+      notes.push(`The cold start covers the first ${formatCount(MAX_EVENTS)} events of the trace.`);
+    if (coldStart && !this.script.showsPages)
+      notes.push(
+        'The trace does not show the pages that were cached, so the cold start may be too short. ' +
+          '"prefetchd record -- COMMAND" shows them.',
+      );
     for (const { cache, misses } of new Set(this.trials.map(({ baseline }) => baseline)))
-      if (misses === this.catalogue.paths.length)
+      if (misses === this.catalogue.paths.length && (!coldStart || settings.caches.length > 0))
         notes.push(
           `With a cache of ${cache.size.text} only the first open of each file misses, and nothing can predict that. ` +
             'Try a smaller --cache or a longer trace.',

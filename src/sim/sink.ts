@@ -1,6 +1,7 @@
 import type { PrefetchRequest, PrefetchResult, PrefetchSink } from '../engine/plan/requests.js';
 import { AggregatingCache } from './caches/aggregating.js';
-import { ASSUMED_BYTES, type Catalogue } from './catalogue.js';
+import type { Catalogue } from './catalogue.js';
+import { smallFilesPerSecond } from './disk.js';
 import type { Machine } from './machine.js';
 
 interface Order {
@@ -49,8 +50,7 @@ export class SimulatedSink implements PrefetchSink {
   }
 
   filesPerSecond(): number {
-    const { latencyMs, bytesPerSecond, channels } = this.machine.disk.spec;
-    return Math.min((1000 * channels) / latencyMs, bytesPerSecond / ASSUMED_BYTES);
+    return smallFilesPerSecond(this.machine.disk.spec);
   }
 
   /** Lets the disk work until `nowMs`. */
