@@ -1,4 +1,10 @@
-import { PAGE_BYTES, SMALL_FILE_BYTES, type StreamEvent, UNKNOWN } from '../../base/events.js';
+import {
+  type MissEvent,
+  PAGE_BYTES,
+  SMALL_FILE_BYTES,
+  type StreamEvent,
+  UNKNOWN,
+} from '../../base/events.js';
 import { type BytePath, isUnder } from '../../base/path.js';
 import { isReference } from '../../trace/format.js';
 import { ASSUMED_BYTES } from '../catalogue.js';
@@ -12,6 +18,21 @@ export const MAX_EVENTS = 100_000;
 export interface Step {
   event: StreamEvent;
   computeMs: number;
+}
+
+/** The kernel keeps two blocks of read-ahead on their way. */
+function waitFor({ pages }: MissEvent, { latencyMs, bytesPerSecond }: DiskSpec): number {
+  const bytes = pages * PAGE_BYTES;
+  return latencyMs * Math.ceil(bytes / (2 * SMALL_FILE_BYTES)) + (1000 * bytes) / bytesPerSecond;
+}
+
+/** How much of the wait on `disk` the recording's own disk took: no more than the closer misses lay apart. */
+function recordedShare(events: readonly StreamEvent[], disk: DiskSpec): number {
+  const misses = events.filter((event) => event.kind === 'miss');
+  const shares = misses
+    .slice(1)
+    .map((miss, i) => Math.max(0, miss.timeMs - misses[i].timeMs) / waitFor(miss, disk));
+  return Math.min(1, shares.sort((a, b) => a - b)[shares.length >> 2] ?? 1);
 }
 
 /** The beginning of a trace, kept so that it can be played again on a cold machine. */
@@ -43,20 +64,18 @@ export class Script {
   }
 
   /**
-   * A recording's gaps hold the waits of its own misses. What those would take on `disk` is taken out again, from
-   * the gap before a miss and then from the later ones, since the probe reports a run of pages once it has ended.
+   * A recording's gaps hold the waits of its own misses. Those are taken out again, from the gap before a miss and
+   * then from the later ones, since the probe reports a run of pages once it has ended.
    */
-  steps({ latencyMs, bytesPerSecond }: DiskSpec): Step[] {
+  steps(disk: DiskSpec): Step[] {
     const { gapMs } = this.settings;
+    const share = recordedShare(this.events, disk);
     const steps: Step[] = [];
     let [lastMs, owedMs, computeMs] = [this.events[0].timeMs, 0, 0];
     for (const event of this.events) {
       const elapsedMs = Math.max(0, event.timeMs - lastMs);
       lastMs += elapsedMs;
-      if (event.kind === 'miss') {
-        const bytes = event.pages * PAGE_BYTES;
-        owedMs += latencyMs * Math.ceil(bytes / (2 * SMALL_FILE_BYTES)) + (1000 * bytes) / bytesPerSecond;
-      }
+      if (event.kind === 'miss') owedMs += share * waitFor(event, disk);
       const waitedMs = Math.min(owedMs, elapsedMs);
       owedMs -= waitedMs;
       computeMs += gapMs === undefined ? elapsedMs - waitedMs : isReference(event) ? gapMs : 0;
