@@ -71,7 +71,7 @@ export const LOOKUPS: Workload[] = [
     title: 'make finds 2,300 prerequisites up to date',
     layer,
     prints: /is up to date/,
-    command: (directory) => ({ argv: ['make'], cwd: `${directory}/project` }),
+    command: (directory) => ({ argv: ['make', '--no-builtin-rules'], cwd: `${directory}/project` }),
   },
   {
     name: 'runpath',
