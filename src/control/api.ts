@@ -60,6 +60,8 @@ export interface Status {
     /** From the end of a read to the open, for used files. Null until there is one. */
     leadTimeMs: { median: number; p10: number; p90: number } | null;
     skipped: Reasons;
+    /** Names resolved ahead of need, and how many of those had to wait for storage. They are not among the files. */
+    lookups: { replayed: number; waited: number };
   };
   recent: Recent;
   cost: { daemon: ProcessCost; bpftrace: ProcessCost | null };
@@ -78,12 +80,18 @@ export interface Status {
 export interface Prediction {
   path: string;
   probability: number;
+  /** Only if the prediction was carried over from this path, under another prefix. */
+  carriedFrom?: string;
 }
 
 export interface Explanation {
   path: string;
   known: boolean;
   directory: boolean;
+  /** Programs have looked the name up, but never opened it. */
+  lookup: boolean;
+  /** The path under another prefix from which predictions were, or would be, carried over to this one. */
+  carriedFrom: string | null;
   /** The size last seen; null if unknown. */
   sizeBytes: number | null;
   /** Files that lead to this one, each with the probability that this one comes next; likeliest first. */
@@ -118,6 +126,8 @@ export interface LogRecord {
   device: string;
   /** Only for `used`. */
   leadTimeMs: number | null;
+  /** Only if the prediction was carried over from this path, under another prefix. */
+  carriedFrom?: string;
 }
 
 /** Stands in the log for records that a slow reader missed. */

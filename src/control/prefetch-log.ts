@@ -23,7 +23,11 @@ export class PrefetchLog {
   /** What the model forgets must not stay readable here. */
   forget(gone: (path: BytePath) => boolean, programGone = gone): void {
     this.ring.forEach((record, slot) => {
-      if (record && (gone(record.path) || programGone(record.program))) this.ring[slot] = undefined;
+      if (
+        record &&
+        (gone(record.path) || (record.carriedFrom && gone(record.carriedFrom)) || programGone(record.program))
+      )
+        this.ring[slot] = undefined;
     });
   }
 

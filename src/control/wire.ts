@@ -28,9 +28,9 @@ export function decodeQuery(text: string): Map<string, BytePath[]> {
   return query;
 }
 
-/** One line of JSON, with the BytePaths in fields named `path` and `program` turned into text. */
+/** One line of JSON, with the BytePaths in fields named `path`, `program` and `carriedFrom` turned into text. */
 export function jsonLine(value: unknown): string {
   const replacer = (key: string, field: unknown) =>
-    typeof field === 'string' && (key === 'path' || key === 'program') ? pathToText(field) : field;
+    typeof field === 'string' && /^(path|program|carriedFrom)$/.test(key) ? pathToText(field) : field;
   return `${inertJson(JSON.stringify(value, replacer))}\n`;
 }

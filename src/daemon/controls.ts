@@ -1,12 +1,12 @@
 import type { PathMap, ImportResult } from '../base/model-import.js';
 import type { CheckpointResult, Controls, Explanation, Prediction, Status, Top } from '../control/api.js';
 import { NO_FILE } from '../engine/model/predictor.js';
-import { predict } from '../engine/model/queries.js';
+import { predictCarrying } from '../engine/model/queries.js';
 import { graphOf } from '../store/graph.js';
 import { exportModel, importModel } from '../store/operations.js';
 import { type BytePath, isUnder } from '../base/path.js';
 import type { DaemonParts } from './parts.js';
-import { explain } from './explanation.js';
+import { explain, withoutIds } from './explanation.js';
 import { statusOf } from './status-report.js';
 
 /** Answers the socket. Questions about the model wait for the events that happened before them. */
@@ -20,13 +20,16 @@ export class DaemonControls implements Controls {
   async predict(paths: BytePath[], limit: number): Promise<Prediction[]> {
     await this.catchUp();
     const { model, pipeline } = this.daemon;
-    return predict(
+    const predictions = predictCarrying(
       model,
       paths.map((path) => this.known(path)),
       limit,
-    )
-      .filter(({ file }) => !pipeline.engine.tickets.absences.has(file))
-      .map(({ path, probability }) => ({ path, probability }));
+    );
+    return withoutIds(
+      predictions.filter(
+        ({ file, carriedFrom }) => carriedFrom !== undefined || !pipeline.engine.tickets.absences.has(file),
+      ),
+    );
   }
 
   async explain(path: BytePath): Promise<Explanation> {

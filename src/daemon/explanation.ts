@@ -1,16 +1,32 @@
 import type { Explanation } from '../control/api.js';
+import { KIND } from '../engine/model/file-table.js';
+import type { Model } from '../engine/model/model.js';
+import { pagesOf } from '../engine/model/needs.js';
 import { NO_FILE } from '../engine/model/predictor.js';
-import { type Prediction, predecessors, predict } from '../engine/model/queries.js';
+import { type Prediction, moveTo, predecessors, predictCarrying } from '../engine/model/queries.js';
 import { storageOf } from '../linux/prefetch/device/storage.js';
 import { UNKNOWN } from '../base/events.js';
-import type { BytePath } from '../base/path.js';
+import { type BytePath, movePath } from '../base/path.js';
 import type { DaemonParts } from './parts.js';
 
 const NEIGHBOURS = 8;
 const RESIDENCY_WAIT_MS = 2000;
 
-const withoutIds = (predictions: Prediction[]) =>
-  predictions.map(({ path, probability }) => ({ path, probability }));
+export const withoutIds = (predictions: Prediction[]) =>
+  predictions.map(({ path, probability, carriedFrom }) => ({
+    path,
+    probability,
+    ...(carriedFrom && { carriedFrom }),
+  }));
+
+/** Where a known file was first predicted from, or where an unknown one would be. */
+function carriedFrom(model: Model, path: BytePath): BytePath | null {
+  const { files } = model;
+  const file = files.find(path);
+  if (file !== NO_FILE) return files.path(files.origins[file]) ?? null;
+  const move = moveTo(model, path);
+  return move ? movePath(path, move.to, move.from) : null;
+}
 
 async function residencyOf(
   path: BytePath,
@@ -34,15 +50,20 @@ export async function explain(daemon: DaemonParts, path: BytePath): Promise<Expl
   return {
     path,
     known,
-    directory: known && model.files.directories[file] === 1,
+    directory: known && model.files.kinds[file] === KIND.directory,
+    lookup: known && model.files.kinds[file] === KIND.name,
+    carriedFrom: carriedFrom(model, path),
     sizeBytes: known && model.files.sizes[file] !== UNKNOWN ? model.files.sizes[file] : null,
     predecessors: withoutIds(predecessors(model, path, NEIGHBOURS)),
-    successors: withoutIds(predict(model, [path], NEIGHBOURS)),
-    ranges: model.files.ranges(file) ?? null,
+    successors: withoutIds(predictCarrying(model, [path], NEIGHBOURS)),
+    ranges: (known && pagesOf(model, file)) || null,
     lastSkip: config.filter.allowsPath(path)
       ? lastSkip
       : { reason: 'excluded by the configuration', time: null },
     // Only for learned files: the socket's group must not learn whether any other file exists.
-    residency: known ? await residencyOf(path, daemon) : null,
+    residency:
+      known && model.files.visits[file] > 0 && model.files.kinds[file] !== KIND.name
+        ? await residencyOf(path, daemon)
+        : null,
   };
 }

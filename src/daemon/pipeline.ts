@@ -44,7 +44,7 @@ export class Pipeline implements PrefetchSink {
       admitsPath: (path) => this.config.filter.allowsPath(path),
       admitsProgram: (binary) => this.config.filter.allowsProgram(binary),
       programOf: binaryOf,
-      onOutcome: ({ path, bytes, probability, program, device }, outcome, leadTimeMs) => {
+      onOutcome: ({ path, bytes, probability, program, device, carriedFrom }, outcome, leadTimeMs) => {
         if (outcome !== 'pending') this.prefetcher.noteOutcome(device, bytes, outcome === 'wasted');
         const time = Date.now();
         onRecord?.({
@@ -56,6 +56,7 @@ export class Pipeline implements PrefetchSink {
           program,
           device,
           leadTimeMs: leadTimeMs ?? null,
+          carriedFrom,
         });
       },
       onDryRun: (read) => onRecord?.({ ...read, time: Date.now(), outcome: 'dry-run', leadTimeMs: null }),
@@ -66,7 +67,7 @@ export class Pipeline implements PrefetchSink {
       share: (path) => model.files.shared(path),
       onState: (state, reason) => {
         // Whatever processes do until the probe is back goes unseen, their execs and exits included.
-        if (state === 'degraded') this.engine.streams.reset();
+        if (state === 'degraded') this.engine.reset();
         onState?.(state, reason);
       },
       onWarning,

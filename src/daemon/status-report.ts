@@ -39,6 +39,7 @@ export function statusOf(daemon: DaemonParts): Status {
       cancelled: tickets.cancelled,
       leadTimeMs: outcomes.leadTimes.summary(),
       skipped: tickets.skips.byReason(),
+      lookups: outcomes.lookups,
     },
     recent: recent.at(performance.now()),
     cost: {

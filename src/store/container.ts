@@ -3,8 +3,9 @@ import { crc32 } from 'node:zlib';
 import type { Sections, Snapshot } from '../engine/model/predictor.js';
 import { piecesOf } from '../engine/model/sections.js';
 import { BadInput } from '../base/failure.js';
+import { fromFormat1 } from './format-1.js';
 
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 const MAGIC = Buffer.from('\x89PFD\r\n\x1a\n', 'latin1');
 const PREAMBLE_BYTES = 16;
@@ -113,7 +114,7 @@ export function decodeSpec(file: Buffer): string {
   return spec;
 }
 
-/** The sections share the memory of `bytes`. Throws BadInput with a clause that says what is wrong. */
+/** The sections, in the current format, may share the memory of `bytes`. Throws BadInput with a clause that says what is wrong. */
 export function decode(bytes: Uint8Array): Checkpoint<Sections> {
   const aligned = bytes.byteOffset % 8 === 0 ? bytes : new Uint8Array(bytes);
   const file = Buffer.from(aligned.buffer, aligned.byteOffset, aligned.length);
@@ -135,5 +136,5 @@ export function decode(bytes: Uint8Array): Checkpoint<Sections> {
   }
   if (at !== end || file.readUInt32LE(end) !== crc32(file.subarray(0, end)))
     throw new BadInput('its checksum is wrong');
-  return { spec, sections };
+  return { spec, sections: file.readUInt32LE(8) === 1 ? fromFormat1(sections) : sections };
 }

@@ -5,6 +5,7 @@ import { Model } from '../../src/engine/model/model.js';
 import { expect as expected, partition, predict } from '../../src/engine/model/queries.js';
 import { PREDICTOR_NAMES } from '../../src/engine/model/registry.js';
 import { decode, encode, encodePieces, NewerFormat } from '../../src/store/container.js';
+import { listOf } from '../../src/engine/model/pages/page-list.js';
 import { exportModel } from '../../src/store/operations.js';
 import { parseModel } from '../../src/store/read-model.js';
 import { BadInput } from '../../src/base/failure.js';
@@ -15,7 +16,7 @@ function sample(spec = 'epcm') {
     command: 2,
   });
   model.files.describe(1, 100_000, false);
-  model.files.addRange(1, 3, 4);
+  model.pages.set(1, 0, listOf([3, 4], 100_000));
   model.forget((path) => path === '/gone');
   return Buffer.from(exportModel(model));
 }
@@ -59,7 +60,7 @@ test('every truncation and every flipped bit is found, and none passes for a new
 
 test('a newer format is known by its preamble alone', () => {
   const preamble = sample().subarray(0, 16);
-  preamble.writeUInt32LE(2, 8);
+  preamble.writeUInt32LE(3, 8);
   preamble.writeUInt32LE(crc32(preamble.subarray(0, 12)), 12);
   expect(() => decode(preamble)).toThrow(NewerFormat);
 });

@@ -96,10 +96,10 @@ test('damaged files and temporaries do not pile up, and other files stay', async
 
 test.each([
   [
-    'format 2',
+    'format 3',
     () => {
       const bytes = Buffer.from(exportModel(modelOf(['/theirs', '/x'])));
-      bytes.writeUInt32LE(2, 8);
+      bytes.writeUInt32LE(3, 8);
       bytes.writeUInt32LE(crc32(bytes.subarray(0, 12)), 12);
       return bytes;
     },

@@ -2,6 +2,7 @@ import { PAGE_BYTES, type StreamEvent } from '../../base/events.js';
 import { Failure } from '../../base/failure.js';
 import type { Config } from '../../config/config.js';
 import { Pipeline } from '../../daemon/pipeline.js';
+import { KIND } from '../../engine/model/file-table.js';
 import { Model } from '../../engine/model/model.js';
 import { MountTable } from '../../linux/mounts/mount-table.js';
 import type { Subject } from '../process/subject.js';
@@ -63,7 +64,7 @@ export class Experiment {
     const { files } = this.model;
     const { engine, probe, prefetcher } = this.pipeline;
     const result = { files: 0, keptBytes: 0 };
-    const queue = [...files.all()].filter((file) => files.directories[file] === 0);
+    const queue = [...files.all()].filter((file) => files.kinds[file] === KIND.file);
     const work = async () => {
       for (let file = queue.pop(); file !== undefined; file = queue.pop()) {
         const location = this.volumes.locate(files.path(file), 0);

@@ -1,4 +1,3 @@
-import { GUESS_BYTES } from '../../engine/plan/pages.js';
 import { PAGE_BYTES, SMALL_FILE_BYTES } from '../../base/events.js';
 import type { Paint } from '../../base/colour.js';
 import { printable } from '../../base/path.js';
@@ -9,8 +8,8 @@ import { labelled } from './labelled.js';
 const STRIP_CELLS = 40;
 const MAX_RANGES = 6;
 
-export function predictionLine({ path, probability }: Prediction): string {
-  return `${probability.toFixed(2)}  ${printable(path)}`;
+export function predictionLine({ path, probability, carriedFrom }: Prediction): string {
+  return `${probability.toFixed(2)}  ${printable(path)}${carriedFrom ? `  carried over from ${printable(carriedFrom)}` : ''}`;
 }
 
 /** Pairs of first page and count as sorted, disjoint [first, end) spans below `pages`. */
@@ -42,9 +41,7 @@ function strip(ranges: readonly number[], pages: number): string {
 
 function withoutRanges(ranges: Explanation['ranges'], pages: number): string {
   if (pages * PAGE_BYTES <= SMALL_FILE_BYTES) return 'no ranges: the file is small, and is read whole';
-  return ranges
-    ? 'no page was used, so it is only looked up'
-    : `no ranges yet: up to ${formatSize(GUESS_BYTES)} are read as a guess`;
+  return ranges ? 'no page was used, so it is only looked up' : 'no ranges yet: its start is read as a guess';
 }
 
 function pageLines({ ranges, residency, sizeBytes }: Explanation, paint: Paint): string[] {
@@ -73,10 +70,12 @@ function neighbours(files: Prediction[]): string[] {
 }
 
 export function explanationLines(file: Explanation, now: number, paint: Paint): string[] {
-  const { known, directory, sizeBytes, lastSkip } = file;
+  const { known, directory, lookup, carriedFrom, sizeBytes, lastSkip } = file;
   const kind = directory
     ? 'a directory'
-    : `a file${sizeBytes === null ? '' : ` of ${formatSize(sizeBytes)}`}`;
+    : lookup
+      ? 'a name that programs look up without opening it'
+      : `a file${sizeBytes === null ? '' : ` of ${formatSize(sizeBytes)}`}`;
   const when = lastSkip?.time ? `, ${formatDuration(Math.max(0, now - lastSkip.time))} ago` : '';
   return [
     paint('bold', printable(file.path)),
@@ -87,9 +86,10 @@ export function explanationLines(file: Explanation, now: number, paint: Paint): 
           ? 'no'
           : 'no: no watched program has opened it, or it was forgotten',
     ]),
+    ...labelled('Carried', carriedFrom ? [`from ${printable(carriedFrom)}`] : []),
     ...labelled('Comes after', known ? neighbours(file.predecessors) : []),
-    ...labelled('Leads to', known ? neighbours(file.successors) : []),
-    ...(directory || !known ? [] : pageLines(file, paint)),
+    ...labelled('Leads to', known || carriedFrom ? neighbours(file.successors) : []),
+    ...(directory || lookup || !known ? [] : pageLines(file, paint)),
     ...labelled('Last skip', lastSkip ? [printable(lastSkip.reason) + when] : known ? ['none recorded'] : []),
   ];
 }

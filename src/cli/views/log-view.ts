@@ -30,6 +30,7 @@ export function logLine(entry: LogRecord | LogGap, paint: Paint): string {
     entry.probability.toFixed(2),
     entry.leadTimeMs === null ? '-' : formatDuration(entry.leadTimeMs),
     printable([...basename(entry.program)].slice(0, PROGRAM_WIDTH).join('')) || '-',
-    printable(entry.path),
+    printable(entry.path) +
+      (entry.carriedFrom ? paint('dim', `  carried over from ${printable(entry.carriedFrom)}`) : ''),
   ]);
 }

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Model } from '../../engine/model/model.js';
-import type { FileId } from '../../engine/model/predictor.js';
+import { pagesOf } from '../../engine/model/needs.js';
 import { MountTable } from '../../linux/mounts/mount-table.js';
 import { type Config, loadConfig } from '../../config/config.js';
 import { forgetExcluded, prefetcherFor } from '../../daemon/reading.js';
@@ -13,7 +13,7 @@ import { BadInput } from '../../base/failure.js';
 import { pathFromText, printable } from '../../base/path.js';
 import type { WarmOptions } from './plain-arguments.js';
 import { rawStrings } from '../process/child.js';
-import { expectedFiles, likeliestFiles } from './expected.js';
+import { type Expected, expectedFiles, likeliestFiles } from './expected.js';
 import { launchesOf } from '../process/launch.js';
 
 /** Requests made between two turns of the event loop, so that the first reads start at once. */
@@ -73,7 +73,7 @@ async function prepare(options: WarmOptions, warn: Warn): Promise<{ model: Model
 async function readAhead(
   model: Model,
   config: Config,
-  files: FileId[],
+  { files, route }: Expected,
   volumes: MountTable,
 ): Promise<WarmResult> {
   const prefetcher = prefetcherFor('list', volumes, { limits: config.limits, dryRun: false });
@@ -87,7 +87,8 @@ async function readAhead(
   };
   const requester = { pid: 0, lastMs: performance.now() };
   for (const [index, file] of files.entries()) {
-    prefetcher.submit(requestFor(model.files, file, requester, index, 1), (result) => {
+    const ranges = pagesOf(model, file, route && [route]);
+    prefetcher.submit(requestFor(model.files, file, requester, index, 1, { ranges }), (result) => {
       if (result.kind === 'skipped') sum.skipped[result.reason] = (sum.skipped[result.reason] ?? 0) + 1;
       else sum[result.kind === 'read' ? 'files' : result.kind]++;
       if (result.kind === 'read') sum.bytes += result.bytes;
@@ -109,15 +110,15 @@ export async function warmCommand(options: WarmOptions, env: NodeJS.ProcessEnv, 
   const argv = rawStrings('cmdline').slice(-options.command.length);
   const launches = launchesOf(argv, env.PATH === undefined ? undefined : pathFromText(env.PATH));
   const { model, config } = await loading;
-  const files = expectedFiles(model, launches, (path) => volumes.namesOf(path));
-  if (files.length === 0)
+  const expected = expectedFiles(model, launches, (path) => volumes.namesOf(path));
+  if (expected.files.length === 0)
     throw new BadInput(`The model knows nothing of "${printable(options.command[0])}".`);
-  const { skipped } = await readAhead(model, config, files, volumes);
+  const { skipped } = await readAhead(model, config, expected, volumes);
   if (skipped[HELPER_FAILED]) checkReader();
 }
 
 export async function warmEverything(options: WarmOptions, warn: Warn): Promise<WarmResult> {
   const { model, config } = await prepare(options, warn);
   checkReader();
-  return readAhead(model, config, likeliestFiles(model), new MountTable());
+  return readAhead(model, config, { files: likeliestFiles(model) }, new MountTable());
 }

@@ -1,10 +1,13 @@
-import type { FileTable } from './file-table.js';
+import { ANYONE, type FileTable } from './file-table.js';
 import type { FileId } from './predictor.js';
 
 /** A program's first run brings in up to a few thousand unknown files; more than that is a scan. */
 const ORDINARY_WAVE_FILES = 2048;
 const WAVE_HALF_LIFE_MS = 600_000;
 const MINUTES_PER_DAY = 1440;
+/** A user who holds this much of a full model makes room among their own files, and those that nobody uses. */
+const USER_SHARE = 1 / 4;
+const UNUSED_MINUTES = 7 * MINUTES_PER_DAY;
 const DOUBLINGS = Float64Array.from({ length: 256 }, (_, visits) => Math.log2(1 + visits));
 
 /** Measures the current wave of unknown files, so that a scan's files can be the first to go. */
@@ -18,6 +21,25 @@ export class WaveMeter {
     this.atMs = nowMs;
     return Math.max(0, Math.ceil(Math.log2(this.level / ORDINARY_WAVE_FILES)));
   }
+}
+
+/** The files that may go to make room for one of this user's. `sizeOf` is what a file takes of that room. */
+export function filesAtRisk(
+  files: FileTable,
+  uid: number,
+  nowMinutes: number,
+  sizeOf: (file: FileId) => number = () => 1,
+): Int32Array {
+  const { owners, lastSeenMinutes } = files;
+  const all = new Int32Array([...files.all()]);
+  if (uid === ANYONE) return all;
+  let [own, total] = [0, 0];
+  for (let i = 0; i < all.length; i++) {
+    total += sizeOf(all[i]);
+    if (owners[all[i]] === uid) own += sizeOf(all[i]);
+  }
+  if (own < USER_SHARE * total || own === total) return all;
+  return all.filter((file) => owners[file] === uid || nowMinutes - lastSeenMinutes[file] > UNUSED_MINUTES);
 }
 
 /**

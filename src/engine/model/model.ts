@@ -1,8 +1,16 @@
 import { BadInput } from '../../base/failure.js';
 import type { BytePath } from '../../base/path.js';
-import { coldestFiles, WaveMeter } from './eviction.js';
-import { FileTable, MAX_PATH_BYTES } from './file-table.js';
-import { type FileId, NO_FILE, type Predictor, type Sections, type Snapshot } from './predictor.js';
+import { coldestFiles, filesAtRisk, WaveMeter } from './eviction.js';
+import { ANYONE, FileTable, MAX_PATH_BYTES } from './file-table.js';
+import { ProgramPages } from './pages/program-pages.js';
+import {
+  type FileId,
+  type LateSection,
+  NO_FILE,
+  type Predictor,
+  type Sections,
+  type Snapshot,
+} from './predictor.js';
 import { canonicalSpec, createPredictor } from './registry.js';
 import { fileAt, MAX_FILE_IDS, MAX_ROUTE_STOPS } from './routes/route.js';
 import { Routes } from './routes/routes.js';
@@ -16,18 +24,23 @@ export const DEFAULT_MODEL_LIMITS: ModelLimits = { maxFiles: 100_000 };
 
 /** The mean length past which long paths fill the model before their number does. */
 const PATH_BYTES_PER_FILE = 256;
-const ROUTE_STOPS_PER_FILE = 10;
+const ROUTE_WORDS_PER_FILE = 12;
+/** Room for the longest route and the longest lists of pages beside it, however few files there are. */
+const MIN_ROUTE_WORDS = 8 * MAX_ROUTE_STOPS;
 /** Eviction walks the whole model, so it frees this share at once. */
 const EVICTED_SHARE = 1 / 8;
 
-/** Everything that is learned: the files, a predictor of their order, and the routes of commands. */
+/** Everything that is learned: the files, a predictor of their order, routes, and the pages that programs need. */
 export class Model {
   readonly spec: string;
   readonly files = new FileTable();
   readonly predictor: Predictor;
   readonly routes: Routes;
+  readonly pages = new ProgramPages();
   /** Rises with every change, so that an unchanged model need not be saved. */
   revision = 0;
+  /** Files added because a moved route led to them. */
+  guesses = 0;
   /** Time spent running, over all starts. Files age by it. */
   ageMs = 0;
   /** Called once files are gone: their ids may be reused, and no earlier context is valid. */
@@ -39,7 +52,7 @@ export class Model {
     this.spec = canonicalSpec(spec);
     this.predictor = createPredictor(spec);
     this.limit = Math.min(limits.maxFiles, MAX_FILE_IDS);
-    this.routes = new Routes(Math.max(2 * MAX_ROUTE_STOPS, ROUTE_STOPS_PER_FILE * this.limit));
+    this.routes = new Routes(this.files, Math.max(MIN_ROUTE_WORDS, ROUTE_WORDS_PER_FILE * this.limit));
   }
 
   /** The sections are untrusted. A model larger than `limits` loses its coldest files. */
@@ -49,7 +62,9 @@ export class Model {
     model.ageMs = readColumn(sections, 'age', Uint32Array, 1)[0] * 60_000;
     files.load(sections, MAX_FILE_IDS);
     model.predictor.load(sections, files.idLimit);
-    model.routes.load(sections, (file) => Boolean(files.path(file)));
+    const isFile = (file: FileId) => Boolean(files.path(file));
+    model.routes.load(sections, isFile);
+    model.pages.load(sections, isFile);
     // No section may mention a free id, or a later file would inherit what it says.
     if (files.count < files.idLimit)
       model.predictor.forget(
@@ -64,12 +79,12 @@ export class Model {
   }
 
   get bytes(): number {
-    return this.files.bytes + this.predictor.bytes + this.routes.bytes;
+    return this.files.bytes + this.predictor.bytes + this.routes.bytes + this.pages.bytes;
   }
 
   setLimits({ maxFiles }: ModelLimits): void {
     this.limit = Math.min(maxFiles, MAX_FILE_IDS);
-    this.routes.setLimit(Math.max(2 * MAX_ROUTE_STOPS, ROUTE_STOPS_PER_FILE * this.limit));
+    this.routes.setLimit(Math.max(MIN_ROUTE_WORDS, ROUTE_WORDS_PER_FILE * this.limit));
     this.evict(this.files.count - this.limit);
     this.evictLongPaths();
   }
@@ -79,23 +94,33 @@ export class Model {
   }
 
   snapshot(): Snapshot {
-    const { files, predictor, routes } = this;
+    const { files, predictor, routes, pages } = this;
     const age = bytesOf(Uint32Array.of(this.ageMinutes));
-    return new Map([
+    return new Map<string, Uint8Array | LateSection>([
       ['age', age],
       ...files.snapshot(),
       ...(predictor.snapshot?.() ?? predictor.save()),
-      ...routes.save(),
+      ['routes', routes.snapshot()],
+      ['pages', pages.snapshot()],
     ]);
   }
 
   /** Gives an unknown path its id, evicting cold files if the model is full. NO_FILE if it is too long. */
-  add(path: BytePath): FileId {
+  add(path: BytePath, uid = ANYONE): FileId {
     const { files } = this;
     if (path === '' || path.length > MAX_PATH_BYTES) return NO_FILE;
-    if (files.count >= this.limit) this.evict(Math.ceil(files.count * EVICTED_SHARE));
-    this.evictLongPaths();
+    if (files.count >= this.limit) this.evict(Math.ceil(files.count * EVICTED_SHARE), uid);
+    this.evictLongPaths(uid);
+    return this.addIfRoom(path, uid);
+  }
+
+  /** The same without evicting, so that every id keeps its meaning. NO_FILE if the model is full. */
+  addIfRoom(path: BytePath, uid: number): FileId {
+    const { files } = this;
+    const isFull = files.count >= this.limit || files.pathBytes > this.limit * PATH_BYTES_PER_FILE;
+    if (isFull || path.length > MAX_PATH_BYTES) return NO_FILE;
     const file = files.add(path);
+    files.owners[file] = uid;
     files.waves[file] = this.wave.add(Math.max(1, path.length / PATH_BYTES_PER_FILE), this.ageMs);
     files.lastSeenMinutes[file] = this.ageMinutes;
     return file;
@@ -137,7 +162,8 @@ export class Model {
     for (const file of ids) gone[file] = 1;
     this.predictor.forget(gone);
     this.routes.forget(gone);
-    for (const file of ids) this.files.remove(file);
+    this.pages.forget(gone);
+    this.files.remove(ids, gone);
     this.revision++;
     this.onForget(gone);
     return ids.length;
@@ -168,6 +194,12 @@ export class Model {
       rename[theirs] = file;
       taken++;
     }
+    for (const theirs of other.files.all()) {
+      const file = rename[theirs];
+      if (file !== NO_FILE && files.programs[file] === NO_FILE)
+        files.programs[file] = rename[other.files.programs[theirs]] ?? NO_FILE;
+    }
+    this.pages.absorb(other.pages, rename);
     this.predictor.absorb(other.predictor, rename);
     this.routes.absorb(other.routes, rename);
     this.revision++;
@@ -180,19 +212,19 @@ export class Model {
     return Math.floor(this.ageMs / 60_000);
   }
 
-  private evict(count: number): void {
+  private evict(count: number, uid = ANYONE): void {
     const { files } = this;
     if (count > 0)
-      this.forgetFiles(coldestFiles(files, new Int32Array([...files.all()]), count, this.ageMinutes));
+      this.forgetFiles(coldestFiles(files, filesAtRisk(files, uid, this.ageMinutes), count, this.ageMinutes));
   }
 
   /** When paths have filled their room, long ones go. It would take a great many short ones to help. */
-  private evictLongPaths(): void {
+  private evictLongPaths(uid = ANYONE): void {
     const { files } = this;
     const roomBytes = this.limit * PATH_BYTES_PER_FILE;
     if (files.pathBytes <= roomBytes) return;
     const excessBytes = files.pathBytes - roomBytes * (1 - EVICTED_SHARE);
-    const long = new Int32Array([...files.all()]).filter(
+    const long = filesAtRisk(files, uid, this.ageMinutes, (file) => files.path(file).length).filter(
       (file) => files.path(file).length > PATH_BYTES_PER_FILE / 2,
     );
     for (let count = Math.ceil(long.length * EVICTED_SHARE); ; count *= 2) {

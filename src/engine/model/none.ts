@@ -1,4 +1,5 @@
 import { type Context, type Forecast, NO_FILE, type Predictor } from './predictor.js';
+import type { Parameters } from './spec.js';
 
 export const NO_FORECAST: Forecast = { next: () => NO_FILE, probability: 0 };
 
@@ -10,9 +11,10 @@ const context: Context = {
   fork: () => context,
 };
 
-/** The baseline: it learns nothing and predicts nothing. */
-export function none(): Predictor {
+/** The baseline: it learns nothing and predicts nothing, which leaves routes, if any, to work alone. */
+export function none(parameters: Parameters): Predictor {
   return {
+    usesRoutes: parameters.boolean('routes', false),
     nodes: 0,
     bytes: 0,
     start: () => context,

@@ -1,7 +1,8 @@
-import type { BytePath } from '../../base/path.js';
+import { type BytePath, isUnder, movePath } from '../../base/path.js';
 import { ContextModel } from './trie/context-model.js';
 import type { Model } from './model.js';
 import { type FileId, type Forecast, NO_FILE } from './predictor.js';
+import { type Move, moveBetween } from './routes/moves.js';
 import { MAX_ROUTE_STOPS, type Route, RouteForecast } from './routes/route.js';
 import { ROOT } from './trie/trie.js';
 
@@ -9,6 +10,8 @@ export interface Prediction {
   file: FileId;
   path: BytePath;
   probability: number;
+  /** The path that the model knows, if `path` is only its counterpart under another prefix. */
+  carriedFrom?: BytePath;
 }
 
 export interface PartitionNode {
@@ -28,11 +31,39 @@ function collect(model: Model, forecast: Forecast, limit: number): Prediction[] 
   return [...predictions.values()];
 }
 
+/** The move that leads to an unknown path from the known one that ends most like it, and was used last. */
+export function moveTo({ files }: Model, path: BytePath): Move | undefined {
+  const name = path.slice(path.lastIndexOf('/'));
+  let best: { move: Move; worth: number } | undefined;
+  for (const file of files.all()) {
+    const move =
+      files.visits[file] > 0 && files.path(file).endsWith(name) && moveBetween(files.path(file), path);
+    if (!move) continue;
+    const worth = move.sharedParts * 2 ** 32 + files.lastSeenMinutes[file];
+    if (worth >= (best?.worth ?? 0)) best = { move, worth };
+  }
+  return best?.move;
+}
+
 /** What follows these opens, soonest first. Paths that the model does not know are passed over. */
 export function predict(model: Model, paths: readonly BytePath[], limit = 1024): Prediction[] {
   const context = model.predictor.start();
   for (const path of paths) if (model.files.find(path) !== NO_FILE) context.follow(model.files.find(path));
   return collect(model, context.forecast(), limit);
+}
+
+/** The same, but if the last path is unknown, what followed its namesake elsewhere is carried over to it. */
+export function predictCarrying(model: Model, paths: readonly BytePath[], limit: number): Prediction[] {
+  const last = paths.at(-1);
+  const move = last !== undefined && model.files.find(last) === NO_FILE && moveTo(model, last);
+  if (!move) return predict(model, paths, limit);
+  const { from, to } = move;
+  const originals = paths.map((path) => (isUnder(path, to) ? movePath(path, to, from) : path));
+  return predict(model, originals, limit).map((found) =>
+    isUnder(found.path, from)
+      ? { ...found, path: movePath(found.path, from, to), carriedFrom: found.path }
+      : found,
+  );
 }
 
 function along(model: Model, route: Route): Prediction[] {

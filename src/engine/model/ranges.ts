@@ -1,10 +1,10 @@
-/** A file's learned pages: pairs of first page and count, disjoint, in the order in which they were needed. */
+/** Pages of a file: pairs of first page and count, disjoint, in the order in which they were needed. */
 export type Ranges = readonly number[];
 
-/** Past this many, a new range joins its nearest neighbour. The node binary needs about 100. */
-export const MAX_RANGES = 256;
-/** 256 MiB. A file that is read further is streamed, and the kernel's readahead serves it well. */
-export const MAX_LEARNED_PAGES = 65_536;
+/** For one use of one file. The node binary needs about 400; a start that needs more keeps its first ones. */
+export const MAX_RANGES = 16_384;
+/** Threads that each read their own part of a file take turns, so a range may continue any of the last few. */
+const RECENT_RANGES = 4;
 
 export function countPages(ranges: Ranges): number {
   let pages = 0;
@@ -12,45 +12,66 @@ export function countPages(ranges: Ranges): number {
   return pages;
 }
 
-/** The parts of [first, end) that `ranges` lack, in ascending order. */
-function uncovered(ranges: Ranges, first: number, end: number): [number, number][] {
-  const overlaps: [number, number][] = [];
-  for (let i = 0; i < ranges.length; i += 2)
-    if (ranges[i] < end && ranges[i] + ranges[i + 1] > first)
-      overlaps.push([ranges[i], ranges[i] + ranges[i + 1]]);
-  const gaps: [number, number][] = [];
-  for (const [from, to] of overlaps.sort((a, b) => a[0] - b[0])) {
-    if (from > first) gaps.push([first, from]);
-    first = Math.max(first, to);
+/** A set of pages, whose cost depends on its ranges and not on the size of the file. */
+export class PageSet {
+  /** Ascending. Each even one is a first page, and the next is the end of its range. */
+  private readonly edges: number[] = [];
+
+  constructor(ranges: Ranges = []) {
+    for (let i = 0; i < ranges.length; i += 2) this.add(ranges[i], ranges[i] + ranges[i + 1]);
   }
-  if (first < end) gaps.push([first, end]);
-  return gaps;
+
+  add(first: number, end: number): void {
+    if (end <= first) return;
+    const [from, to] = [this.edgesUpTo(first - 1), this.edgesUpTo(end)];
+    this.edges.splice(from, to - from, ...(from % 2 === 0 ? [first] : []), ...(to % 2 === 0 ? [end] : []));
+  }
+
+  /** Cuts the pages from `first` to `end` into parts that lie wholly inside or outside the set. */
+  split(first: number, end: number, visit: (first: number, end: number, inside: boolean) => void): void {
+    for (let edge = this.edgesUpTo(first); first < end; edge++) {
+      const stop = Math.min(end, this.edges[edge] ?? end);
+      visit(first, stop, edge % 2 === 1);
+      first = stop;
+    }
+  }
+
+  private edgesUpTo(page: number): number {
+    let low = 0;
+    for (let high = this.edges.length; low < high;) {
+      const middle = (low + high) >>> 1;
+      if (this.edges[middle] <= page) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
 }
 
-function joinNearest(ranges: number[], first: number, end: number, room: number): void {
-  const distance = (i: number) => Math.max(ranges[i] - end, first - ranges[i] - ranges[i + 1]);
-  let nearest = 0;
-  for (let i = 2; i < ranges.length; i += 2) if (distance(i) < distance(nearest)) nearest = i;
-  if (distance(nearest) + end - first > room) return;
-  const joinedEnd = Math.max(end, ranges[nearest] + ranges[nearest + 1]);
-  ranges[nearest] = Math.min(first, ranges[nearest]);
-  ranges[nearest + 1] = joinedEnd - ranges[nearest];
-}
+/** Pages in the order in which they first came. */
+export class PageLog {
+  readonly ranges: number[] = [];
+  readonly set = new PageSet();
+  /** Some pages were left out, for lack of room. */
+  overflowed = false;
 
-/** `ranges` itself if nothing is new; otherwise a copy, since queued prefetches share the old one. */
-export function withRange(ranges: Ranges, firstPage: number, pages: number): Ranges {
-  const room = () => MAX_LEARNED_PAGES - countPages(result);
-  let result = ranges;
-  if (room() <= 0) return ranges;
-  for (const [first, wantedEnd] of uncovered(ranges, firstPage, firstPage + pages)) {
-    const end = Math.min(wantedEnd, first + room());
-    if (end <= first) break;
-    const next = [...result];
-    const last = next.length - 2;
-    if (last >= 0 && next[last] + next[last + 1] === first) next[last + 1] += end - first;
-    else if (next.length < 2 * MAX_RANGES) next.push(first, end - first);
-    else joinNearest(next, first, end, room());
-    result = next;
+  add(first: number, end: number): void {
+    if (this.ranges.length >= 2 * MAX_RANGES) this.overflowed = true;
+    if (this.overflowed) return;
+    this.set.split(first, end, (from, to, known) => known || this.append(from, to));
+    this.set.add(first, end);
   }
-  return result;
+
+  addAll(ranges: Ranges): void {
+    for (let i = 0; i < ranges.length; i += 2) this.add(ranges[i], ranges[i] + ranges[i + 1]);
+  }
+
+  private append(first: number, end: number): void {
+    const { ranges } = this;
+    for (let i = ranges.length - 2; i >= Math.max(0, ranges.length - 2 * RECENT_RANGES); i -= 2) {
+      if (ranges[i] + ranges[i + 1] !== first) continue;
+      ranges[i + 1] += end - first;
+      return;
+    }
+    ranges.push(first, end - first);
+  }
 }

@@ -1,10 +1,8 @@
 import { NO_FORECAST } from '../model/none.js';
 import type { Context, FileId } from '../model/predictor.js';
 import type { Requester } from './tickets.js';
-import { DEPTH_AFTER_TURN, STRAYS_TO_TURN, Window } from './window.js';
+import { DEPTH_AFTER_TURN, FIRST_DEPTH, STRAYS_TO_TURN, Window } from './window.js';
 
-/** The depth before any prediction has come true. */
-const FIRST_DEPTH = 128;
 /** A forecast that has ended is made afresh once this little of it is left. */
 const NEARLY_USED_UP = 8;
 

@@ -1,24 +1,29 @@
-import type { Model } from '../model/model.js';
-import { type Context, type FileId, NO_FILE } from '../model/predictor.js';
-import { RouteForecast } from '../model/routes/route.js';
-import { BOOT } from '../model/routes/routes.js';
 import {
   type ExecEvent,
+  type LookupEvent,
   type MissEvent,
   type OpenEvent,
-  PAGE_BYTES,
-  type StreamEvent,
   SMALL_FILE_BYTES,
+  type StreamEvent,
   type TouchEvent,
 } from '../../base/events.js';
-import { type Stream, Streams } from '../streams/streams.js';
 import type { BytePath } from '../../base/path.js';
-import { RouteWindow } from './route-window.js';
+import { ANYONE, KIND } from '../model/file-table.js';
+import type { Model } from '../model/model.js';
+import { type Context, type FileId, NO_FILE } from '../model/predictor.js';
+import { LOOKUP, RouteForecast } from '../model/routes/route.js';
+import { BOOT } from '../model/routes/routes.js';
+import type { Job } from '../streams/job.js';
+import { type Stream, Streams } from '../streams/streams.js';
+import { candidatesFor } from './candidates.js';
 import { ContextWindow } from './context-window.js';
-import { Tickets, type DryRunListener } from './tickets.js';
+import { Itinerary } from './itinerary.js';
+import { LargeFiles } from './large-files.js';
 import { type OutcomeListener, Outcomes } from './outcomes.js';
-import { GUESS_BYTES } from './pages.js';
 import type { PrefetchSink } from './requests.js';
+import { RouteRecorder } from './route-recorder.js';
+import { RouteWindow } from './route-window.js';
+import { type DryRunListener, Tickets } from './tickets.js';
 import { Warmth } from './warmth.js';
 
 export interface EngineOptions {
@@ -59,26 +64,29 @@ export class Engine {
   readonly outcomes: Outcomes;
   readonly tickets: Tickets;
   private readonly warmth: Warmth;
+  private readonly largeFiles: LargeFiles;
+  private readonly recorder: RouteRecorder;
   private lastAccessMs = -Infinity;
   private lastSweepMs = 0;
   private wantedAtLastCount = 0;
+  /** A loaded model may hold guesses too. */
+  private sweptGuesses = -1;
 
   constructor(
     readonly model: Model,
     sink: PrefetchSink,
     private readonly options: EngineOptions = {},
   ) {
-    this.streams = new Streams(model, options.maxStreams ?? 8192, options.programOf ?? (() => ''));
+    const { wholeRuns = false } = options;
+    this.streams = new Streams(model, options.maxStreams ?? 8192, options.programOf ?? (() => ''), {
+      wholeRuns,
+      onEnd: (job, whole) => this.endJob(job, whole),
+    });
     this.warmth = new Warmth(model.files, options.recheckMs ?? 250);
     this.outcomes = new Outcomes(options.onOutcome);
-    this.tickets = new Tickets(
-      model,
-      sink,
-      this.warmth,
-      this.outcomes,
-      (program) => (program.startsWith('(') || options.admitsPath?.(program) !== false ? program : ''),
-      options.onDryRun,
-    );
+    this.tickets = new Tickets(model, sink, this.warmth, this.outcomes, this.nameOf, options.onDryRun);
+    this.largeFiles = new LargeFiles(model, this.tickets, this.outcomes, wholeRuns);
+    this.recorder = new RouteRecorder(model, wholeRuns);
     model.onForget = (gone) => this.forget(gone);
   }
 
@@ -88,32 +96,45 @@ export class Engine {
       case 'open':
       case 'exec':
         return this.access(event);
+      case 'lookup':
+        return this.lookup(event);
       case 'fork':
         return this.streams.fork(event.pid, event.child, event.timeMs);
-      // Queued work outlives the process: what followed it before is often its parent's next child.
       case 'exit':
+        this.largeFiles.processEnded(event.pid);
+        // Small files stay queued: what followed a process before is often its parent's next child.
+        this.streams.find(event.pid)?.window?.releaseLarge();
         return this.streams.exit(event.pid);
       case 'touch':
       case 'miss':
-        return this.miss(event);
+        return this.pages(event);
       case 'evict':
         return this.evict(event.path, event.timeMs);
       case 'lost':
         this.warmth.distrustAll();
-        if (event.count > 0) this.streams.reset();
+        if (event.count > 0) this.reset();
     }
+  }
+
+  /** Events have gone unseen, so any context may have a gap and any process may be gone. */
+  reset(): void {
+    this.largeFiles.reset();
+    this.streams.reset();
   }
 
   /** Ages what events alone would not. Once every few seconds is enough. */
   tick(nowMs: number): void {
     this.advanceClock(nowMs);
-    this.streams.expire(nowMs);
+    this.largeFiles.expire(nowMs);
+    if (!this.options.wholeRuns) this.streams.expire(nowMs);
     this.outcomes.expire(nowMs);
-    if (nowMs - this.lastAccessMs > LULL_MS || nowMs - this.lastSweepMs > LONGEST_WAIT_FOR_LULL_MS) {
-      this.lastSweepMs = nowMs;
-      const absent = [...this.tickets.absences].filter(([, times]) => times >= ABSENCES_TO_FORGET);
-      this.model.forgetFiles(absent.map(([file]) => file));
-    }
+    if (nowMs - this.lastAccessMs <= LULL_MS && nowMs - this.lastSweepMs <= LONGEST_WAIT_FOR_LULL_MS) return;
+    this.lastSweepMs = nowMs;
+    const absent = [...this.tickets.absences].filter(([, times]) => times >= ABSENCES_TO_FORGET);
+    const obsolete = this.recorder.takeObsolete(this.streams.jobs.open);
+    this.model.forgetFiles([
+      ...new Set([...absent.map(([file]) => file), ...obsolete, ...this.takeWrongGuesses()]),
+    ]);
   }
 
   /** The same paths may now be other files, and files that seemed deleted may be back. */
@@ -132,24 +153,31 @@ export class Engine {
   replayBoot(nowMs: number): number {
     this.advanceClock(nowMs);
     this.streams.jobs.beginBoot(nowMs);
-    const forecast = new RouteForecast(this.model.routes.find(BOOT)?.stops ?? new Uint32Array(0));
-    const requester = { pid: 0, program: '(boot)', lastMs: nowMs };
+    const route = this.model.routes.find(BOOT);
+    if (!route) return 0;
+    const [forecast, guide] = [
+      new RouteForecast(route.stops),
+      new Itinerary(this.model, route, 0, true, ANYONE),
+    ];
+    const requester = { pid: 0, uid: ANYONE, program: '(boot)', lastMs: nowMs };
     let files = 0;
     // At a quarter of a program's pace, so that one which has really started can get ahead of the replay.
     for (let file = forecast.next(); file !== NO_FILE && files < MAX_BOOT_FILES; file = forecast.next())
-      this.tickets.want(file, requester, 4 * files++, forecast.probability);
+      this.tickets.want(file, requester, 4 * files++, forecast.probability, guide);
     return files;
   }
 
-  /** Records the routes of commands that are still running, or of those with a matching binary. */
-  finish(matches: (binary: BytePath) => boolean = () => true): void {
+  /** Records what commands that are still running have shown so far, or those with a matching binary. */
+  finish(matches?: (binary: BytePath) => boolean): void {
     const { jobs } = this.streams;
+    if (!matches) this.largeFiles.expire(Infinity);
     for (const job of jobs.open)
-      if (matches(this.model.files.path(job.command.binary) ?? '')) jobs.close(job);
+      if (matches?.(this.model.files.path(job.command.binary) ?? '') !== false) jobs.close(job);
   }
 
   /** Takes the names of these programs out of the accounts. Their counts stay in the totals. */
   forgetPrograms(gone: (program: BytePath) => boolean): void {
+    for (const stream of this.streams.all()) stream.nameless ||= gone(stream.program);
     this.tickets.forgetPrograms(gone);
     this.outcomes.forgetPrograms(gone);
   }
@@ -161,25 +189,62 @@ export class Engine {
     tickets.nowMs = nowMs;
   }
 
+  private readonly admits = (path: BytePath): boolean => this.options.admitsPath?.(path) !== false;
+
+  /** What a program may be called in reports. */
+  private readonly nameOf = (program: BytePath): BytePath =>
+    program.startsWith('(') || this.model.files.find(program) !== NO_FILE || this.admits(program)
+      ? program
+      : '';
+
+  /** The file's id, which an unknown one is given here. NO_FILE if it or the program is not to be learned. */
+  private admit(path: BytePath, stream: PlannedStream): FileId {
+    if (this.options.admitsProgram?.(stream.program) === false) return NO_FILE;
+    const file = this.model.files.find(path);
+    return file === NO_FILE && this.admits(path) ? this.model.add(path, stream.uid) : file;
+  }
+
   private access(event: OpenEvent | ExecEvent): void {
     const { model, streams, options } = this;
-    const { timeMs, path } = event;
+    const { files } = model;
+    const { timeMs, path, cachedPages, sizeBytes } = event;
     if (this.tickets.wanted - this.wantedAtLastCount > MAX_PREDICTIONS / 4) this.limitWindows();
     const stream = streams.of(event.pid, timeMs);
-    if (event.kind === 'exec') {
-      stream.program = path;
-      streams.startOver(stream, timeMs);
-    }
-    if (options.admitsProgram?.(stream.program) === false) return;
-    let file = model.files.find(path);
-    if (file === NO_FILE && options.admitsPath?.(path) !== false) file = model.add(path);
+    if (event.kind === 'exec') this.beginProgram(stream, event);
+    else if (event.direct) return this.bypass(path, stream);
+    const file = this.admit(path, stream);
     if (file === NO_FILE) return;
     this.lastAccessMs = timeMs;
 
-    this.noteOpened(file, event, stream);
-    if (options.firstTouch !== false && !streams.touch(stream, file, timeMs, this.warmth.evictedMs(file)))
-      return;
-    options.score?.(stream.context.best(), file, stream.context);
+    files.describe(file, sizeBytes, event.kind === 'open' && event.directory);
+    const program = files.find(stream.program);
+    // A binary that another program merely reads stays a binary.
+    if (files.programs[file] !== file) files.programs[file] = program;
+    const name = stream.nameless ? '' : program === NO_FILE ? this.nameOf(stream.program) : stream.program;
+    const opening = { timeMs, program: name, cachedPages, sizeBytes: files.sizes[file] };
+    const arrived = this.outcomes.pendingFor(file);
+    const ticket = this.tickets.opened(file, opening);
+    if (!this.warmth.opened(file, cachedPages, timeMs) && !ticket && !arrived) this.recheck(stream, file);
+
+    if (options.firstTouch === false || streams.touch(stream, file, timeMs, this.warmth.evictedMs(file)))
+      this.firstTouch(file, event, stream);
+    if (files.sizes[file] > SMALL_FILE_BYTES && files.kinds[file] === KIND.file)
+      this.largeFiles.opened(file, stream, opening, (ticket?.request ?? arrived)?.ranges, ticket);
+    if (cachedPages === 0 && sizeBytes > 0) this.replayLookups(NO_FILE, stream);
+  }
+
+  private beginProgram(stream: PlannedStream, { path, uid, touches, timeMs }: ExecEvent): void {
+    this.largeFiles.processEnded(stream.pid);
+    stream.program = path;
+    stream.uid = this.options.wholeRuns ? ANYONE : (uid ?? ANYONE);
+    stream.touches = touches ?? false;
+    stream.nameless = false;
+    this.streams.startOver(stream, timeMs);
+  }
+
+  private firstTouch(file: FileId, event: OpenEvent | ExecEvent, stream: PlannedStream): void {
+    const { model } = this;
+    this.options.score?.(stream.context.best(), file, stream.context);
     stream.context.observe(file);
     model.visit(file);
 
@@ -198,6 +263,38 @@ export class Engine {
       );
   }
 
+  /** An open with O_DIRECT gains nothing from the page cache, so it is not learned, and the file leaves its route. */
+  private bypass(path: BytePath, stream: PlannedStream): void {
+    const file = this.model.files.find(path);
+    if (file === NO_FILE) return;
+    this.tickets.bypassed(file);
+    // The files after it are probably read in the same way.
+    if (stream.window?.reach(file)) stream.window.cancel();
+    for (let job = stream.job; job; job = job.parent) if (job.window?.reach(file)) job.window.cancel();
+  }
+
+  /** Lookups belong to routes alone: only those that waited are seen, so they make no sequence to predict. */
+  private lookup({ pid, path, timeMs }: LookupEvent): void {
+    const { files } = this.model;
+    const { jobs } = this.streams;
+    const stream = this.streams.of(pid, timeMs);
+    let job = stream.job;
+    while (job && !jobs.keepOpen(job, timeMs)) job = job.parent;
+    const isNew = files.find(path) === NO_FILE;
+    const file = job ? this.admit(path, stream) : NO_FILE;
+    if (file === NO_FILE) return;
+    if (isNew) files.kinds[file] = KIND.name;
+    this.model.visit(file);
+    for (; job; job = job.parent) if (!job.touched.has(file)) jobs.touch(job, file | LOOKUP, timeMs);
+    this.replayLookups(file, stream);
+  }
+
+  /** The stream has had to wait for storage, so its routes' lookups may have to as well. */
+  private replayLookups(file: FileId, stream: PlannedStream): void {
+    for (let job = stream.job; job; job = job.parent)
+      job.window?.lookups.waited(job.window.guide, file, stream);
+  }
+
   /** Each window is bounded, but thousands of processes can hold one. The longest idle lose theirs. */
   private limitWindows(): void {
     this.wantedAtLastCount = this.tickets.wanted;
@@ -209,22 +306,6 @@ export class Engine {
       holder.window?.cancel();
       holder.window = undefined;
     }
-  }
-
-  private noteOpened(file: FileId, event: OpenEvent | ExecEvent, stream: PlannedStream): void {
-    const { files } = this.model;
-    const directory = event.kind === 'open' && event.directory;
-    files.describe(file, event.sizeBytes, directory);
-    const wasPrefetched = this.outcomes.isPending(file);
-    const underWay = this.tickets.opened(file, event.timeMs);
-    if (!this.warmth.opened(file, event.cachedPages, event.timeMs) && !underWay && !wasPrefetched)
-      this.recheck(stream, file);
-    if (directory || files.sizes[file] <= SMALL_FILE_BYTES || underWay || wasPrefetched) return;
-    const ranges = files.ranges(file);
-    // No guess here: it would hide the misses that teach the real ranges. From a cold file, every page
-    // that is used will miss, so none until then is the truth.
-    if (ranges?.length) this.tickets.wantOpened(file, stream);
-    else if (!ranges && event.cachedPages === 0) files.setRanges(file, []);
   }
 
   /** A file went cold unreported, so its neighbours may have too. */
@@ -246,27 +327,48 @@ export class Engine {
     return routed;
   }
 
-  private beginJob(binary: FileId, { command, place, timeMs }: ExecEvent, stream: PlannedStream): boolean {
+  private beginJob(
+    binary: FileId,
+    { command, place, cwd, timeMs }: ExecEvent,
+    stream: PlannedStream,
+  ): boolean {
     const before = stream.job;
-    const job = this.streams.jobs.begin({ binary, command, place }, before, timeMs);
+    const { uid } = stream;
+    const job = this.streams.jobs.begin(
+      { binary, command, place, cwd: uid === ANYONE ? 0 : cwd, uid },
+      before,
+      timeMs,
+    );
     stream.job = job;
-    const route = job && job !== before && this.model.routes.find(job.command);
-    if (!job || !route) return false;
-    const window = (job.window = new RouteWindow(this.tickets, route));
-    window.begin(route.place === place, stream, job.touched);
-    return true;
+    const candidates = job && job !== before ? candidatesFor(this.model, job.command) : [];
+    if (!job || candidates.length === 0) return false;
+    const window = (job.window = new RouteWindow(this.tickets, this.model, candidates, this.admits));
+    window.begin(stream, job.touched);
+    return window.isFollowed;
   }
 
-  private miss({ pid, path, firstPage, pages }: MissEvent | TouchEvent): void {
+  private endJob(job: Job<RouteWindow>, whole: boolean): void {
+    if (whole) this.recorder.record(job, this.largeFiles.usesIn(job));
+    if (!job.window) return;
+    const { guide, lookups } = job.window;
+    if (whole && lookups.lastWait && lookups.waits > lookups.ownWaits && guide.hits >= guide.misses)
+      this.outcomes.sparedLookups(
+        this.model.files.path(job.command.binary),
+        lookups.waits - lookups.ownWaits,
+        lookups.lastWait,
+      );
+    job.window.cancel();
+  }
+
+  private pages(event: MissEvent | TouchEvent): void {
     const { files } = this.model;
-    const file = files.find(path);
+    const file = files.find(event.path);
     if (file === NO_FILE || files.sizes[file] <= SMALL_FILE_BYTES) return;
-    if (this.options.admitsProgram?.(this.streams.find(pid)?.program ?? '') === false) return;
-    const before = files.ranges(file);
-    // A reader that ran off the end of the guess needed the guess too.
-    if (!before && firstPage === GUESS_BYTES / PAGE_BYTES) files.addRange(file, 0, firstPage);
-    files.addRange(file, firstPage, pages);
-    if (files.ranges(file) !== before) this.model.revision++;
+    const stream = this.streams.of(event.pid, event.timeMs);
+    if (this.options.admitsProgram?.(stream.program) === false) return;
+    // A start goes on while it is paging in.
+    for (let job = stream.job; job; job = job.parent) this.streams.jobs.keepOpen(job, event.timeMs);
+    this.largeFiles.needed(file, stream, event);
   }
 
   private evict(path: BytePath, timeMs: number): void {
@@ -276,13 +378,29 @@ export class Engine {
     this.outcomes.evicted(file, timeMs);
   }
 
-  /** Windows and forecasts hold ids, which are about to mean other files. */
+  /** Files that a moved route led to and that nobody opened. While a route is being moved, they may yet be. */
+  private takeWrongGuesses(): FileId[] {
+    const { files } = this.model;
+    if (this.sweptGuesses === this.model.guesses) return [];
+    if ([...this.streams.jobs.open].some(({ window }) => window?.guide.hasMoved)) return [];
+    this.sweptGuesses = this.model.guesses;
+    return [...files.all()].filter((file) => files.visits[file] === 0 && files.origins[file] !== NO_FILE);
+  }
+
+  /** The ids are about to mean other files. No context survives that, but a route goes on without them. */
   private forget(gone: Uint8Array): void {
+    const { jobs } = this.streams;
     this.tickets.forget(gone);
     this.outcomes.forget(gone);
     this.warmth.forget(gone);
+    this.recorder.forget(gone);
+    this.largeFiles.forget(gone, jobs.open);
     this.streams.forget(gone);
     for (const stream of this.streams.all()) stream.window = undefined;
-    for (const job of this.streams.jobs.open) job.window = undefined;
+    for (const job of jobs.open) {
+      if (job.window?.forget(gone) !== false) continue;
+      job.window.cancel();
+      job.window = undefined;
+    }
   }
 }

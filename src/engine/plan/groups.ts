@@ -40,6 +40,11 @@ export class Groups {
     return this.named.get(name) === totals ? totals : this.others;
   }
 
+  dropIfEmpty(name: string): void {
+    const totals = this.named.get(name);
+    if (totals && Object.values(totals).every((value) => value === 0)) this.named.delete(name);
+  }
+
   forget(gone: (name: string) => boolean): void {
     for (const name of this.named.keys()) if (gone(name)) this.dissolve(name);
   }

@@ -1,26 +1,47 @@
-import type { Totals } from '../../base/totals.js';
-import type { FileId } from '../model/predictor.js';
+import { PAGE_BYTES, UNKNOWN } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
-import { noTotals } from '../../base/totals.js';
-import { Groups, MAX_GROUPS } from './groups.js';
+import { noTotals, type Totals } from '../../base/totals.js';
+import type { FileId } from '../model/predictor.js';
+import { countPages, type Ranges } from '../model/ranges.js';
+import { DeviceSpeeds } from './device-speeds.js';
+import { Groups } from './groups.js';
 import { LeadTimes } from './lead-times.js';
+import type { PrefetchResult, ReadResult } from './requests.js';
 
-/** A file that was really read ahead. */
+/** Pages that were really read ahead. */
 export interface Prefetch {
   readonly file: FileId;
   readonly path: BytePath;
+  /** The program that is expected to open the file, and then the one that did. */
   program: BytePath;
   readonly device: string;
   readonly bytes: number;
   readonly probability: number;
   readonly startMs: number;
   readonly endMs: number;
+  readonly ranges: Ranges | undefined;
+  readonly partial: boolean;
+  /** Set for a file's further pages, which add to the bytes but are no file of their own. */
+  readonly furtherUpTo: number | undefined;
+  /** The path from which this one was predicted, under another prefix. */
+  carriedFrom: BytePath | undefined;
+}
+
+export interface Opening {
+  readonly timeMs: number;
+  readonly program: BytePath;
+  readonly cachedPages: number;
+  readonly sizeBytes: number;
 }
 
 interface Pending {
   readonly prefetch: Prefetch;
-  readonly ofProgram: Totals;
+  readonly busyMs: number;
+  ofProgram: Totals;
   readonly ofDevice: Totals;
+  openedMs: number;
+  /** Of its pages, those that the program had to read again. */
+  missedPages: number;
 }
 
 export type Settled = 'used' | 'late' | 'wasted';
@@ -29,20 +50,16 @@ export type OutcomeListener = (prefetch: Prefetch, outcome: 'pending' | Settled,
 
 /** A file may serve a program later still, but that was not what was predicted. */
 const PENDING_MS = 60_000;
+/** How long after its open a program that goes on running may show that a file's first pages had gone. */
+const IN_USE_MS = 1000;
 const MAX_PENDING = 65_536;
+const MAX_IN_USE = 4096;
 
-function countArrival(totals: Totals, { bytes }: Prefetch): void {
-  totals.files++;
-  totals.pending++;
-  totals.bytes += bytes;
-}
-
-function countOutcome(totals: Totals, { bytes }: Prefetch, outcome: Settled, savedMs: number): void {
-  totals.pending--;
-  totals[outcome]++;
-  if (outcome === 'wasted') totals.wastedBytes += bytes;
-  else totals.usedBytes += bytes;
-  totals.savedMs += savedMs;
+function countArrival(totals: Totals, { bytes, furtherUpTo }: Prefetch, sign = 1): void {
+  totals.bytes += sign * bytes;
+  if (furtherUpTo !== undefined) return;
+  totals.files += sign;
+  totals.pending += sign;
 }
 
 /** What became of every prefetch: files = used + late + wasted + pending, in all and in each group. */
@@ -51,107 +68,198 @@ export class Outcomes {
   readonly byProgram = new Groups();
   readonly byDevice = new Groups();
   readonly leadTimes = new LeadTimes();
+  /** Names that were resolved ahead of need, and those of them that had to wait for storage. */
+  readonly lookups = { replayed: 0, waited: 0 };
   pendingBytes = 0;
-  /** Oldest first. */
-  private readonly pending = new Map<FileId, Pending>();
-  private readonly bestSpeeds = new Map<string, { latencyMs: number; bytesPerMs: number }>();
+  /** Not opened yet, oldest first. */
+  private readonly unopened = new Map<FileId, Pending>();
+  /** Large files that are open, until it is clear whether the program had to read those pages after all. */
+  private readonly inUse = new Map<FileId, Pending[]>();
+  private readonly speeds = new DeviceSpeeds();
 
   constructor(private readonly listener?: OutcomeListener) {}
 
-  isPending(file: FileId): boolean {
-    return this.pending.has(file);
+  pendingFor(file: FileId): Prefetch | undefined {
+    return this.unopened.get(file)?.prefetch;
   }
 
-  arrived(prefetch: Prefetch): void {
+  /** `opening` is given if the file is open already, and `abandoned` if whoever wanted it has gone since. */
+  arrived(prefetch: Prefetch, opening?: Opening, abandoned = false): void {
     // To be read twice, it must have been evicted in between.
-    this.wasted(prefetch.file);
-    if (this.pending.size >= MAX_PENDING) this.wasteOldest(MAX_PENDING / 8);
+    if (prefetch.furtherUpTo === undefined) this.wasted(prefetch.file);
+    if (this.unopened.size >= MAX_PENDING) this.wasteOldest(MAX_PENDING / 8);
+    if (opening) prefetch.program = opening.program;
     const ofProgram = this.byProgram.open(prefetch.program);
     const ofDevice = this.byDevice.open(prefetch.device);
-    this.pending.set(prefetch.file, { prefetch, ofProgram, ofDevice });
+    const pending = {
+      prefetch,
+      busyMs: this.speeds.note(prefetch),
+      ofProgram,
+      ofDevice,
+      openedMs: 0,
+      missedPages: 0,
+    };
     this.pendingBytes += prefetch.bytes;
-    countArrival(this.totals, prefetch);
-    countArrival(ofProgram, prefetch);
-    countArrival(ofDevice, prefetch);
-    const tookMs = prefetch.endMs - prefetch.startMs;
-    if (prefetch.bytes > 0 && tookMs > 0) {
-      const best = this.bestSpeed(prefetch);
-      best.latencyMs = Math.min(best.latencyMs, tookMs);
-      best.bytesPerMs = Math.max(best.bytesPerMs, prefetch.bytes / tookMs);
-    }
+    for (const totals of [this.totals, ofProgram, ofDevice]) countArrival(totals, prefetch);
     this.listener?.(prefetch, 'pending');
+    if (!opening) this.unopened.set(prefetch.file, pending);
+    else if (abandoned && prefetch.ranges) this.settle(pending, 'wasted');
+    else this.use(pending, opening);
   }
 
-  opened(file: FileId, openMs: number): void {
-    const pending = this.pending.get(file);
+  opened(file: FileId, opening: Opening): void {
+    const pending = this.unopened.get(file);
     if (!pending) return;
+    this.unopened.delete(file);
     const { prefetch } = pending;
-    const savedMs = Math.max(0, Math.min(this.unqueuedMs(prefetch), openMs - prefetch.startMs));
-    if (openMs < prefetch.endMs) return this.settle(pending, 'late', savedMs);
-    this.leadTimes.add(openMs - prefetch.endMs);
-    this.settle(pending, 'used', savedMs, openMs - prefetch.endMs);
+    if (prefetch.program !== opening.program) {
+      countArrival(this.byProgram.current(prefetch.program, pending.ofProgram), prefetch, -1);
+      this.byProgram.dropIfEmpty(prefetch.program);
+      prefetch.program = opening.program;
+      countArrival((pending.ofProgram = this.byProgram.open(opening.program)), prefetch);
+    }
+    this.use(pending, opening);
+  }
+
+  /** A program had to read these pages from storage. */
+  missed(file: FileId, first: number, end: number): void {
+    for (const pending of this.inUse.get(file) ?? []) {
+      const { ranges = [], endMs } = pending.prefetch;
+      // Misses are reported a little late, so only those after an open that found the pages there are sure.
+      for (let i = 0; i < ranges.length && endMs <= pending.openedMs; i += 2)
+        pending.missedPages += Math.max(
+          0,
+          Math.min(end, ranges[i] + ranges[i + 1]) - Math.max(first, ranges[i]),
+        );
+    }
+  }
+
+  /** The program has got this far in the file's list of pages. */
+  reached(file: FileId, position: number): void {
+    this.settleInUse(file, ({ furtherUpTo, ranges = [] }) => (furtherUpTo ?? countPages(ranges)) <= position);
+  }
+
+  /** The program is done with the file. If it stopped midway, what was read beyond its last sign was in vain. */
+  closed(file: FileId, stoppedMidway: boolean): void {
+    for (const pending of this.inUse.get(file) ?? [])
+      if (stoppedMidway && pending.prefetch.furtherUpTo !== undefined) pending.missedPages = Infinity;
+    this.settleInUse(file, () => true);
+  }
+
+  lookedUp(result: PrefetchResult): void {
+    this.lookups.replayed++;
+    if (result.kind !== 'read') return;
+    this.lookups.waited++;
+    this.speeds.note(result);
+  }
+
+  /** A run was spared about this many waits for lookups, on the device of `sample`. */
+  sparedLookups(program: BytePath, waits: number, sample: ReadResult): void {
+    const savedMs = waits * this.speeds.waitAloneMs(sample.device, 0);
+    for (const totals of [this.totals, this.byProgram.open(program), this.byDevice.open(sample.device)])
+      totals.savedMs += savedMs;
   }
 
   /** The report of an eviction can be overtaken by the read that made up for it. */
   evicted(file: FileId, evictedMs: number): void {
-    if (evictedMs >= (this.pending.get(file)?.prefetch.startMs ?? Infinity)) this.wasted(file);
+    if (evictedMs >= (this.unopened.get(file)?.prefetch.startMs ?? Infinity)) this.wasted(file);
   }
 
   wasted(file: FileId): void {
-    const pending = this.pending.get(file);
-    if (pending) this.settle(pending, 'wasted', 0);
+    const pending = this.unopened.get(file);
+    if (!pending) return;
+    this.unopened.delete(file);
+    this.settle(pending, 'wasted');
   }
 
   expire(nowMs: number): void {
-    for (const pending of this.pending.values()) {
-      if (nowMs - pending.prefetch.endMs < PENDING_MS) break;
-      this.settle(pending, 'wasted', 0);
+    for (const [file, { prefetch }] of this.unopened) {
+      if (nowMs - prefetch.endMs < PENDING_MS) break;
+      this.wasted(file);
     }
+    for (const file of this.inUse.keys())
+      this.settleInUse(file, ({ furtherUpTo, endMs }, openedMs) =>
+        furtherUpTo === undefined ? nowMs - openedMs > IN_USE_MS : nowMs - endMs > PENDING_MS,
+      );
   }
 
   forget(gone: Uint8Array): void {
-    for (const file of this.pending.keys()) if (gone[file] === 1) this.wasted(file);
+    for (const file of this.unopened.keys()) if (gone[file] === 1) this.wasted(file);
+    for (const file of this.inUse.keys()) if (gone[file] === 1) this.closed(file, false);
+    // The path that a prediction came from may be among them.
+    for (const { prefetch } of this.allPending()) prefetch.carriedFrom = undefined;
   }
 
   forgetPrograms(gone: (program: BytePath) => boolean): void {
     this.byProgram.forget(gone);
-    for (const { prefetch } of this.pending.values()) if (gone(prefetch.program)) prefetch.program = '';
+    for (const { prefetch } of this.allPending()) if (gone(prefetch.program)) prefetch.program = '';
+  }
+
+  private allPending(): Pending[] {
+    return [...this.unopened.values(), ...[...this.inUse.values()].flat()];
   }
 
   private wasteOldest(count: number): void {
-    for (const file of this.pending.keys()) if (count-- > 0) this.wasted(file);
+    for (const file of this.unopened.keys()) if (count-- > 0) this.wasted(file);
   }
 
-  /**
-   * What the program would have waited. Our reads queue behind each other and its own would not, so
-   * this takes the device at its best.
-   */
-  private unqueuedMs(prefetch: Prefetch): number {
-    const { latencyMs, bytesPerMs } = this.bestSpeed(prefetch);
-    const atBestMs = bytesPerMs > 0 ? Math.max(latencyMs, prefetch.bytes / bytesPerMs) : Infinity;
-    return Math.min(prefetch.endMs - prefetch.startMs, atBestMs);
+  /** The probe reports no eviction of a file that nobody has opened, but each open tells how many pages are left. */
+  private use(pending: Pending, { timeMs, cachedPages, sizeBytes }: Opening): void {
+    const { file, bytes, endMs, ranges } = pending.prefetch;
+    pending.openedMs = timeMs;
+    const isCounted = cachedPages !== UNKNOWN;
+    if (isCounted && endMs <= timeMs)
+      pending.missedPages = Math.max(0, Math.ceil(Math.min(bytes, sizeBytes) / PAGE_BYTES) - cachedPages);
+    const mayYetMiss =
+      ranges && isCounted && pending.missedPages === 0 && cachedPages * PAGE_BYTES < sizeBytes;
+    if (!mayYetMiss || this.inUse.size >= MAX_IN_USE) return this.judge(pending);
+    this.inUse.set(file, [...(this.inUse.get(file) ?? []), pending]);
   }
 
-  private bestSpeed({ device }: Prefetch): { latencyMs: number; bytesPerMs: number } {
-    let best = this.bestSpeeds.get(device);
-    if (best) return best;
-    // Each container and network mount is a device, so they come and go.
-    if (this.bestSpeeds.size >= MAX_GROUPS) this.bestSpeeds.clear();
-    this.bestSpeeds.set(device, (best = { latencyMs: Infinity, bytesPerMs: 0 }));
-    return best;
+  private settleInUse(file: FileId, isDue: (prefetch: Prefetch, openedMs: number) => boolean): void {
+    const all = this.inUse.get(file);
+    if (!all) return;
+    const due = all.filter(({ prefetch, openedMs }) => isDue(prefetch, openedMs));
+    if (due.length === all.length) this.inUse.delete(file);
+    else
+      this.inUse.set(
+        file,
+        all.filter((pending) => !due.includes(pending)),
+      );
+    for (const pending of due) this.judge(pending);
   }
 
-  private settle(
-    { prefetch, ofProgram, ofDevice }: Pending,
-    outcome: Settled,
-    savedMs: number,
-    leadTimeMs?: number,
-  ): void {
-    this.pending.delete(prefetch.file);
-    this.pendingBytes -= prefetch.bytes;
-    countOutcome(this.totals, prefetch, outcome, savedMs);
-    countOutcome(this.byProgram.current(prefetch.program, ofProgram), prefetch, outcome, savedMs);
-    countOutcome(this.byDevice.current(prefetch.device, ofDevice), prefetch, outcome, savedMs);
+  private judge(pending: Pending): void {
+    const { prefetch, openedMs, missedPages } = pending;
+    const { device, bytes, ranges, endMs, partial, furtherUpTo } = prefetch;
+    const missedShare = missedPages > 0 ? (missedPages * PAGE_BYTES) / bytes : 0;
+    if (missedShare > 1 / 2) return this.settle(pending, 'wasted');
+    const aloneMs = this.speeds.waitAloneMs(device, bytes, ranges) * (1 - missedShare);
+    // Further pages are asked for ahead of their need, which is later than the open.
+    const waitedMs = Math.max(0, endMs - (furtherUpTo === undefined ? openedMs : endMs - pending.busyMs));
+    const savedMs = Math.max(0, aloneMs - waitedMs);
+    if (openedMs < endMs || partial || missedPages > 0) return this.settle(pending, 'late', savedMs);
+    this.leadTimes.add(openedMs - endMs);
+    this.settle(pending, 'used', savedMs, openedMs - endMs);
+  }
+
+  private settle(pending: Pending, outcome: Settled, savedMs = 0, leadTimeMs?: number): void {
+    const { prefetch, busyMs, ofProgram, ofDevice } = pending;
+    const { bytes, program, device, furtherUpTo } = prefetch;
+    this.pendingBytes -= bytes;
+    for (const totals of [
+      this.totals,
+      this.byProgram.current(program, ofProgram),
+      this.byDevice.current(device, ofDevice),
+    ]) {
+      if (furtherUpTo === undefined) {
+        totals.pending--;
+        totals[outcome]++;
+      }
+      totals[outcome === 'wasted' ? 'wastedBytes' : 'usedBytes'] += bytes;
+      totals.savedMs += savedMs;
+      if (outcome === 'wasted') totals.costMs += busyMs;
+    }
     this.listener?.(prefetch, outcome, leadTimeMs);
   }
 }

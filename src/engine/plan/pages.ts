@@ -1,16 +1,66 @@
-import { PAGE_BYTES, SMALL_FILE_BYTES } from '../../base/events.js';
+// How much of a file to read before there is any sign that its program is using those pages.
+import { PAGE_BYTES } from '../../base/events.js';
+import type { Model } from '../model/model.js';
+import { DOUBTED, listOf, type PageList, rangesOf, resized } from '../model/pages/page-list.js';
+import { type FileId, NO_FILE } from '../model/predictor.js';
+import type { Ranges } from '../model/ranges.js';
+import type { Itinerary } from './itinerary.js';
 import type { PrefetchRequest } from './requests.js';
 
-/** How much to read of a file whose useful pages are unknown: 64 ms of a 250 MB/s volume. */
+/** The most that is read of a file whose useful pages are unknown: 64 ms of a 250 MB/s volume. */
 export const GUESS_BYTES = 16 * 1024 * 1024;
+export const MIB_PAGES = 1024 ** 2 / PAGE_BYTES;
+/** A longer window would not fill a link better, and would put more at risk. */
+export const MAX_WINDOW_PAGES = 64 * MIB_PAGES;
+/** Each of a request's turns copies what is left of it. */
+export const MAX_REQUEST_RANGES = 2048;
 
-/** The pages worth reading of a file that now has `sizeBytes`, as pairs of first page and count. */
-export function pagesToRead(
-  learned: Pick<PrefetchRequest, 'ranges' | 'sizeBytes'>,
-  sizeBytes: number,
-): readonly number[] {
+/** A list up to `whole` is read at once. Of a longer one only `lead` is, and the rest as the program follows. */
+const AT_FIRST = {
+  /** A process cannot run its binary without reading it, nor read it with O_DIRECT. */
+  binary: { whole: MAX_WINDOW_PAGES, lead: MAX_WINDOW_PAGES },
+  unknownBinary: { whole: GUESS_BYTES / PAGE_BYTES, lead: GUESS_BYTES / PAGE_BYTES },
+  own: { whole: 4 * MIB_PAGES, lead: MIB_PAGES },
+  /** Two programs may need very different parts of one file. */
+  borrowed: { whole: MIB_PAGES, lead: MIB_PAGES / 2 },
+};
+
+export interface PagePlan {
+  readonly list: PageList;
+  /** `own` was learned from this route or program. `unknown` is the whole file, from its start. */
+  readonly source: 'own' | 'borrowed' | 'unknown';
+  /** How many of the list's pages to read without evidence. */
+  readonly firstPages: number;
+}
+
+/** For a large file that `program` opens, on the route of `guide` if there is one. */
+export function planPages(
+  { files, pages }: Model,
+  file: FileId,
+  program: FileId,
+  guide?: Itinerary,
+): PagePlan {
+  const sizeBytes = files.sizes[file];
+  const isBinary = program === file;
+  const original = guide?.original(file) ?? file;
+  const own =
+    guide?.route.pages.get(original) ??
+    pages.of(file, program) ??
+    (guide && (pages.of(original, guide.original(program)) ?? pages.of(original, NO_FILE)));
+  const learned = own ?? pages.latest(file) ?? pages.latest(original);
+  const source = own ? 'own' : learned ? 'borrowed' : 'unknown';
+  const list = learned ? resized(learned, sizeBytes) : listOf([0, Infinity], sizeBytes, DOUBTED);
+  const { whole, lead } = isBinary
+    ? AT_FIRST[own ? 'binary' : 'unknownBinary']
+    : AT_FIRST[own || (guide && !learned) ? 'own' : 'borrowed'];
+  return { list, source, firstPages: list.pages <= whole ? list.pages : lead };
+}
+
+export const firstRanges = ({ list, firstPages }: PagePlan): Ranges =>
+  rangesOf(list, 0, firstPages, MAX_REQUEST_RANGES);
+
+/** The pages that a request stands for, in a file that now has `sizeBytes`. */
+export function pagesToRead({ ranges }: Pick<PrefetchRequest, 'ranges'>, sizeBytes: number): Ranges {
   if (sizeBytes <= 0) return [];
-  if (sizeBytes > SMALL_FILE_BYTES && learned.ranges && learned.sizeBytes === sizeBytes)
-    return learned.ranges;
-  return [0, Math.ceil(Math.min(sizeBytes, GUESS_BYTES) / PAGE_BYTES)];
+  return ranges ?? [0, Math.ceil(Math.min(sizeBytes, GUESS_BYTES) / PAGE_BYTES)];
 }

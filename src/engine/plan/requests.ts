@@ -1,5 +1,6 @@
-import type { FileTable } from '../model/file-table.js';
+import { type FileTable, KIND } from '../model/file-table.js';
 import type { FileId } from '../model/predictor.js';
+import type { Ranges } from '../model/ranges.js';
 import type { BytePath } from '../../base/path.js';
 
 export interface PrefetchRequest {
@@ -12,11 +13,8 @@ export interface PrefetchRequest {
   readonly uid?: number;
   /** The size last seen, or UNKNOWN. */
   readonly sizeBytes: number;
-  /**
-   * Learned pages as pairs of first page and count, in the order in which they were needed. They hold
-   * only while the file has `sizeBytes`; see `pagesToRead`.
-   */
-  readonly ranges: readonly number[] | undefined;
+  /** The pages to read, as pairs of first page and count, soonest needed first. Undefined for the file's start. */
+  readonly ranges: Ranges | undefined;
   /** A process that expects the file and whose mounts can reach it; 0 for none. */
   readonly pid: number;
   /** Lowest first. An estimate of when the file is needed, on the clock of the events. */
@@ -37,13 +35,16 @@ export function requestFor(
   { pid, lastMs }: { pid: number; lastMs: number },
   filesAhead: number,
   probability: number,
+  { ranges, lookup, uid }: Partial<Pick<PrefetchRequest, 'ranges' | 'lookup' | 'uid'>> = {},
 ): PrefetchRequest {
   return {
     file,
     path: files.path(file),
-    directory: files.directories[file] === 1,
+    directory: !lookup && files.kinds[file] === KIND.directory,
+    lookup: lookup ?? files.kinds[file] === KIND.name,
+    uid,
     sizeBytes: files.sizes[file],
-    ranges: files.ranges(file),
+    ranges,
     pid,
     dueMs: dueAfter(lastMs, filesAhead),
     filesAhead,
@@ -51,9 +52,19 @@ export function requestFor(
   };
 }
 
+export interface ReadResult {
+  kind: 'read';
+  /** They were absent and have arrived. A directory, or a lookup that had to wait, may report 0. */
+  bytes: number;
+  startMs: number;
+  endMs: number;
+  device: string;
+  /** It was cut short, so some of the pages that were asked for are still absent. */
+  partial?: boolean;
+}
+
 export type PrefetchResult =
-  /** `bytes` were absent and have arrived. A directory, or a lookup that had to wait, may report 0. */
-  | { kind: 'read'; bytes: number; startMs: number; endMs: number; device: string }
+  | ReadResult
   | { kind: 'resident' }
   /** The path is gone, or is no longer a regular file or directory reached without a symlink. */
   | { kind: 'missing' }

@@ -1,64 +1,147 @@
+import type { BytePath } from '../../base/path.js';
+import type { Model } from '../model/model.js';
 import type { FileId } from '../model/predictor.js';
-import { type Route, RouteForecast } from '../model/routes/route.js';
-import { positionOn } from './positions.js';
+import { DISTANCE } from './candidates.js';
+import { ItineraryForecast } from './itinerary-forecast.js';
+import type { Itinerary } from './itinerary.js';
+import { LookupReplay } from './lookup-replay.js';
 import type { Requester, Tickets } from './tickets.js';
-import { DEPTH_AFTER_TURN, STRAYS_TO_TURN, Window } from './window.js';
+import { DEPTH_AFTER_TURN, FIRST_DEPTH, STRAYS_TO_TURN, Window } from './window.js';
 
 /** A route is shared by many processes, each with temporary files of its own. */
 const STRAYS_TO_LEAVE_ROUTE = 8;
-/** The depth before any prediction has come true, on a route learned in the same directory. */
+/** The depth before any prediction has come true on a route of this very command, and once a move is borne out. */
 const OWN_ROUTE_DEPTH = 256;
+const SUPPORT_TO_TRUST_MOVE = 3;
 /** Files this close on a route belong to one stretch of it. */
-const SAME_STRETCH = 64;
+const SAME_STRETCH = 32;
+/** Threads that take files in any order seldom take this many in a row from one distant stretch. */
+const OUTLIERS_TO_LEAP = 4;
+/** Unexpected files that are searched for a move. Each hit earns one more, so a scan soon costs nothing. */
+const MAX_SEARCHES = 64;
 
-/** Steers a job's window along its command's route. */
+/** Steers a job's window along the routes that its command may be taking. */
 export class RouteWindow extends Window {
+  readonly lookups: LookupReplay;
+  /** The itineraries that agree best with the run so far. The first gives the order. */
+  private leaders: Itinerary[];
+  private versions = 0;
+  private along: ItineraryForecast | undefined;
   private strays = 0;
-  /** Of files that are on the route but outside the window. */
+  private searchesLeft = MAX_SEARCHES;
+  private trustsMoves = false;
+  /** Of files that are on the route but far from the head of the window. */
   private lastOutlier = -Infinity;
   private outliersTogether = 0;
 
   constructor(
     tickets: Tickets,
-    private readonly route: Route,
+    private readonly model: Model,
+    private candidates: Itinerary[],
+    private readonly admits: (path: BytePath) => boolean,
   ) {
     super(tickets);
+    this.leaders = this.best();
+    this.lookups = new LookupReplay(tickets, admits);
+  }
+
+  override get guide(): Itinerary {
+    return this.leaders[0];
   }
 
   /** While true, the route knows better than any context of the job's processes. */
   get isFollowed(): boolean {
-    return this.strays < STRAYS_TO_TURN;
+    return this.strays < STRAYS_TO_TURN && (this.guide.distance === 0 || this.ahead > 0);
   }
 
-  begin(isOwn: boolean, requester: Requester, touched: ReadonlySet<FileId>): void {
-    this.turn(
-      new RouteForecast(this.route.stops),
-      isOwn ? OWN_ROUTE_DEPTH : DEPTH_AFTER_TURN,
-      requester,
-      touched,
-    );
+  begin(requester: Requester, touched: ReadonlySet<number>): void {
+    const { distance } = this.guide;
+    const depth =
+      distance === 0 ? OWN_ROUTE_DEPTH : distance === DISTANCE.command ? FIRST_DEPTH : DEPTH_AFTER_TURN;
+    this.turnTo(0, depth, requester, touched);
   }
 
-  advance(file: FileId, requester: Requester, touched: ReadonlySet<FileId>): void {
-    if (this.reach(file)) this.strays = this.outliersTogether = 0;
-    else this.stray(file, requester, touched);
+  advance(file: FileId, requester: Requester, touched: ReadonlySet<number>): void {
+    const { guide, candidates } = this;
+    if (candidates.length === 1 && !guide.hasMoved && this.reach(file, SAME_STRETCH)) {
+      // Near enough for a search of namesakes, and it spares a run that repeats any look at the route.
+      guide.hit(guide.position + 1);
+      this.onTrack();
+    } else this.compare(file, requester, touched);
     this.extend(requester, touched);
   }
 
-  private stray(file: FileId, requester: Requester, touched: ReadonlySet<FileId>): void {
-    const position = positionOn(this.route.stops, file);
-    if (position === undefined) {
-      if (++this.strays === STRAYS_TO_LEAVE_ROUTE) this.cancel();
-      return;
+  override cancel(): void {
+    super.cancel();
+    this.lookups.cancel();
+  }
+
+  /** False if no route is left to follow. */
+  forget(gone: Uint8Array): boolean {
+    const { guide } = this;
+    const position = guide.keptBefore(this.along?.position ?? 0, gone);
+    this.lookups.forget(gone);
+    this.candidates = this.candidates.filter(({ route }) => gone[route.binary] !== 1);
+    this.leaders = this.leaders.filter((leader) => this.candidates.includes(leader));
+    if (this.guide !== guide) return false;
+    for (const candidate of this.candidates) candidate.forget(gone);
+    this.carryOn((this.along = this.forecastFrom(position)), gone);
+    return true;
+  }
+
+  private best(): Itinerary[] {
+    const least = Math.min(...this.candidates.map(({ penalty }) => penalty));
+    return this.candidates.filter(({ penalty }) => penalty === least);
+  }
+
+  private forecastFrom(position: number): ItineraryForecast {
+    return new ItineraryForecast(this.leaders, position, this.model.files, this.admits);
+  }
+
+  private turnTo(position: number, depth: number, requester: Requester, touched: ReadonlySet<number>): void {
+    this.versions = this.leaders.reduce((sum, { version }) => sum + version, 0);
+    this.outliersTogether = 0;
+    this.turn((this.along = this.forecastFrom(position)), depth, requester, touched);
+  }
+
+  private onTrack(): void {
+    this.strays = this.outliersTogether = 0;
+    this.searchesLeft = Math.min(MAX_SEARCHES, this.searchesLeft + 1);
+  }
+
+  private compare(file: FileId, requester: Requester, touched: ReadonlySet<number>): void {
+    const { candidates, leaders: before } = this;
+    const resumeAt = candidates.map(({ position }) => position + 1);
+    const positions = candidates.map((candidate) => candidate.observe(file, touched, this.searchesLeft > 0));
+    const leaders = (this.leaders = this.best());
+    const index = candidates.indexOf(leaders[0]);
+    const position = positions[index];
+    if (position === undefined) this.searchesLeft = Math.max(0, this.searchesLeft - 1);
+    if (!this.trustsMoves && leaders[0].support >= SUPPORT_TO_TRUST_MOVE) {
+      this.trustsMoves = true;
+      this.deepen(OWN_ROUTE_DEPTH);
     }
-    // The same files in another order are all still needed. Only a new stretch is worth a leap.
+
+    const isSame = leaders.length === before.length && leaders.every((leader, i) => leader === before[i]);
+    if (!isSame || this.versions !== leaders.reduce((sum, { version }) => sum + version, 0)) {
+      // Queued work that the new leader wants too is kept, so there is no gap.
+      const isNarrowed = before.includes(leaders[0]) && this.strays < STRAYS_TO_LEAVE_ROUTE;
+      const depth = isNarrowed && (!leaders[0].hasMoved || this.trustsMoves) ? this.depth : DEPTH_AFTER_TURN;
+      this.turnTo(Math.min(resumeAt[index], (position ?? Infinity) + 1), depth, requester, touched);
+      if (position !== undefined) this.onTrack();
+    } else if (this.reach(file, SAME_STRETCH)) this.onTrack();
+    else if (position !== undefined) this.outlier(position, requester, touched);
+    else if (++this.strays === STRAYS_TO_LEAVE_ROUTE) super.cancel();
+  }
+
+  /** The same files in another order are all still needed. Only a new stretch is worth a leap. */
+  private outlier(position: number, requester: Requester, touched: ReadonlySet<number>): void {
     const together = Math.abs(position - this.lastOutlier) <= SAME_STRETCH;
     this.outliersTogether = together ? this.outliersTogether + 1 : 1;
     this.lastOutlier = position;
-    if (this.strays >= STRAYS_TO_LEAVE_ROUTE || this.outliersTogether >= STRAYS_TO_TURN) {
-      this.outliersTogether = 0;
-      this.turn(new RouteForecast(this.route.stops, position + 1), DEPTH_AFTER_TURN, requester, touched);
-    }
+    const isStranded = this.ended && position >= (this.along?.position ?? 0);
+    if (this.strays >= STRAYS_TO_LEAVE_ROUTE || this.outliersTogether >= OUTLIERS_TO_LEAP || isStranded)
+      this.turnTo(position + 1, DEPTH_AFTER_TURN, requester, touched);
     this.strays = 0;
     this.credit();
     this.step();

@@ -1,10 +1,12 @@
-import type { Model } from '../model/model.js';
-import type { FileId } from '../model/predictor.js';
-import { countPages } from '../model/ranges.js';
 import { PAGE_BYTES, SMALL_FILE_BYTES } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
-import type { Outcomes, Prefetch } from './outcomes.js';
-import { pagesToRead } from './pages.js';
+import { ANYONE, KIND } from '../model/file-table.js';
+import type { Model } from '../model/model.js';
+import { type FileId, NO_FILE } from '../model/predictor.js';
+import { countPages, type Ranges } from '../model/ranges.js';
+import type { Itinerary } from './itinerary.js';
+import type { Opening, Outcomes, Prefetch } from './outcomes.js';
+import { firstRanges, pagesToRead, planPages } from './pages.js';
 import {
   dueAfter,
   type PrefetchRequest,
@@ -18,6 +20,7 @@ import type { Warmth } from './warmth.js';
 /** On whose behalf a file is wanted, and when. */
 export interface Requester {
   readonly pid: number;
+  readonly uid: number;
   readonly program: BytePath;
   readonly lastMs: number;
 }
@@ -29,12 +32,16 @@ export interface Ticket {
   program: BytePath;
   readonly bytes: number;
   holders: number;
-  /** When a process opened the file, if that came first. */
-  openedMs: number | undefined;
+  /** How a process opened the file, if that came first. */
+  opening?: Opening;
+  /** For pages after a file's first ones: the position in their list at which they end. */
+  readonly furtherUpTo?: number;
+  /** For a lookup, whose answer goes only here. */
+  readonly onAnswer?: (ticket: Ticket, result: PrefetchResult) => void;
 }
 
 export type DryRunListener = (
-  read: Pick<Prefetch, 'path' | 'bytes' | 'probability' | 'program' | 'device'>,
+  read: Pick<Prefetch, 'path' | 'bytes' | 'probability' | 'program' | 'device' | 'carriedFrom'>,
 ) => void;
 
 const MAX_TICKETS = 16_384;
@@ -54,6 +61,8 @@ export class Tickets {
   readonly absences = new Map<FileId, number>();
   /** The time of the latest event. Answers come between events and carry no time of their own. */
   nowMs = 0;
+  private readonly open = new Set<Ticket>();
+  /** Those for a file's first pages. */
   private readonly byFile = new Map<FileId, Ticket>();
 
   constructor(
@@ -67,88 +76,159 @@ export class Tickets {
   ) {}
 
   /** The caller holds the ticket, if there is one, and may release it. */
-  want(file: FileId, requester: Requester, filesAhead: number, probability: number): Ticket | undefined {
+  want(
+    file: FileId,
+    requester: Requester,
+    filesAhead: number,
+    probability: number,
+    guide?: Itinerary,
+  ): Ticket | undefined {
+    const { files } = this.model;
     this.wanted++;
-    if (this.paused || this.warmth.trusts(file, requester.lastMs)) return undefined;
-    const dueMs = dueAfter(requester.lastMs, filesAhead);
+    if (this.paused) return undefined;
+    const isLarge = files.sizes[file] > SMALL_FILE_BYTES && files.kinds[file] === KIND.file;
+    // With the whole file cached, no list needs a look.
+    if (this.warmth.trusts(file, requester.lastMs, isLarge ? files.sizes[file] / PAGE_BYTES : 0))
+      return undefined;
+    // A route spans many programs, so the file is for the one that opened it last.
+    const opener = files.programs[file];
+    const program = opener === file || guide || requester.pid === 0 ? opener : files.find(requester.program);
+    const plan = isLarge ? planPages(this.model, file, program, guide) : undefined;
+    // Of a file that has never missed, whatever is cached has been enough.
+    if (plan && this.warmth.trusts(file, requester.lastMs, plan.source === 'unknown' ? 1 : plan.firstPages))
+      return undefined;
     const shared = this.byFile.get(file);
     if (shared) {
       shared.holders++;
-      this.hasten(shared, dueMs);
+      this.hasten(shared, dueAfter(requester.lastMs, filesAhead));
       return shared;
     }
-    if (this.byFile.size >= MAX_TICKETS) {
-      this.skip(file, 'queue full');
-      return undefined;
-    }
-    const request = requestFor(this.model.files, file, requester, filesAhead, probability);
-    const bytes = PAGE_BYTES * countPages(pagesToRead(request, request.sizeBytes));
-    const ticket: Ticket = {
-      request,
-      dueMs,
-      program: this.nameOf(requester.program),
-      bytes,
-      holders: 1,
-      openedMs: undefined,
-    };
-    this.byFile.set(file, ticket);
-    this.submitted++;
-    this.sink.submit(request, (result) => this.answered(ticket, result));
+    const details = { ranges: plan && firstRanges(plan), uid: this.userToCheck(file, requester, guide) };
+    const request = requestFor(files, file, requester, filesAhead, probability, details);
+    return this.submit(request, program === NO_FILE ? requester.program : files.path(program), {});
+  }
+
+  /**
+   * Reads pages of a file that is open already: its first ones, or with `furtherUpTo` later ones. Only those that
+   * are `sure` to be needed go ahead of predictions.
+   */
+  wantPages(
+    file: FileId,
+    requester: Requester,
+    ranges: Ranges,
+    opening: Opening,
+    sure: boolean,
+    furtherUpTo?: number,
+  ): Ticket | undefined {
+    if (this.paused) return undefined;
+    const request = requestFor(this.model.files, file, requester, 0, 1, { ranges });
+    const ticket = this.submit(request, opening.program, { opening, furtherUpTo });
+    if (ticket && sure) this.sink.opened?.(request);
     return ticket;
+  }
+
+  /** `onAnswer` is called once, unless the ticket is released, or there is none and the answer was not at once. */
+  wantLookup(
+    file: FileId,
+    requester: Requester,
+    filesAhead: number,
+    probability: number,
+    guide: Itinerary,
+    onAnswer: Ticket['onAnswer'],
+  ): Ticket | undefined {
+    if (this.paused || this.byFile.has(file)) return undefined;
+    const details = { lookup: true, uid: this.userToCheck(file, requester, guide) };
+    return this.submit(requestFor(this.model.files, file, requester, filesAhead, probability, details), '', {
+      onAnswer,
+    });
   }
 
   release(ticket: Ticket): void {
     if (--ticket.holders === 0 && this.withdraw(ticket)) this.cancelled++;
   }
 
-  /** A process has opened the file. True if a read of it is under way. */
-  opened(file: FileId, openMs: number): boolean {
+  /** A process has opened the file. Gives the ticket, if a read of it is under way. */
+  opened(file: FileId, opening: Opening): Ticket | undefined {
     if (this.absences.size > 0) this.absences.delete(file);
-    this.outcomes.opened(file, openMs);
+    this.outcomes.opened(file, opening);
     const ticket = this.byFile.get(file);
-    if (!ticket) return false;
+    if (!ticket) return undefined;
     // The process reads a small file in one request, as quickly as we could.
-    if (ticket.bytes <= SMALL_FILE_BYTES && ticket.openedMs === undefined && this.withdraw(ticket)) {
+    const isSmall = ticket.bytes <= SMALL_FILE_BYTES && !ticket.request.ranges?.[2];
+    if (isSmall && !ticket.opening && this.withdraw(ticket)) {
       this.skip(file, 'opened first');
-      return false;
+      return undefined;
     }
-    ticket.openedMs ??= openMs;
-    this.hasten(ticket, openMs);
-    this.sink.opened?.(ticket.request);
-    return true;
+    ticket.opening ??= opening;
+    this.hasten(ticket, opening.timeMs);
+    return ticket;
   }
 
-  /** Reads the learned pages of a file that is open already; the process will ask for them one by one. */
-  wantOpened(file: FileId, requester: Requester): void {
-    const ticket = this.want(file, requester, 0, 1);
-    if (!ticket) return;
-    ticket.openedMs = requester.lastMs;
-    this.sink.opened?.(ticket.request);
-    this.outcomes.opened(file, requester.lastMs);
+  /** A process reads the file around the page cache. */
+  bypassed(file: FileId): void {
+    const ticket = this.byFile.get(file);
+    if (ticket && this.withdraw(ticket)) this.skip(file, 'opened with O_DIRECT');
+    this.outcomes.wasted(file);
   }
 
   withdrawAll(): void {
-    for (const ticket of this.byFile.values()) if (this.withdraw(ticket)) this.cancelled++;
+    for (const ticket of this.open) if (this.withdraw(ticket)) this.cancelled++;
   }
 
   forget(gone: Uint8Array): void {
-    for (const [file, ticket] of this.byFile)
-      if (gone[file] === 1 && !this.withdraw(ticket)) this.byFile.delete(file);
+    for (const ticket of this.open)
+      if (gone[ticket.request.file] === 1 && !this.withdraw(ticket)) this.close(ticket);
     for (const file of this.absences.keys()) if (gone[file] === 1) this.absences.delete(file);
     this.skips.forget(gone);
   }
 
   forgetPrograms(gone: (program: BytePath) => boolean): void {
-    for (const ticket of this.byFile.values()) if (gone(ticket.program)) ticket.program = '';
+    for (const ticket of this.open) {
+      if (gone(ticket.program)) ticket.program = '';
+      if (ticket.opening && gone(ticket.opening.program)) ticket.opening = { ...ticket.opening, program: '' };
+    }
+  }
+
+  /** Root reads for a user only what that user has been seen to open, was imported, or could open anyway. */
+  private userToCheck(file: FileId, { uid }: Requester, guide: Itinerary | undefined): number | undefined {
+    const { owners, visits } = this.model.files;
+    if (uid === 0 || uid === ANYONE) return undefined;
+    const isKnownToBeTheirs = visits[file] > 0 && (owners[file] === uid || owners[file] === ANYONE);
+    return isKnownToBeTheirs || (guide?.isOwn && guide.original(file) === file) ? undefined : uid;
+  }
+
+  private submit(
+    request: PrefetchRequest,
+    program: BytePath,
+    rest: Pick<Ticket, 'opening' | 'furtherUpTo' | 'onAnswer'>,
+  ): Ticket | undefined {
+    if (this.open.size >= MAX_TICKETS) return void this.skip(request.file, 'queue full');
+    const bytes = request.lookup ? 0 : PAGE_BYTES * countPages(pagesToRead(request, request.sizeBytes));
+    const { opening, furtherUpTo, onAnswer } = rest;
+    const ticket: Ticket = {
+      request,
+      dueMs: request.dueMs,
+      program: this.nameOf(program),
+      bytes,
+      holders: 1,
+      opening,
+      furtherUpTo,
+      onAnswer,
+    };
+    this.open.add(ticket);
+    if (!onAnswer && furtherUpTo === undefined) this.byFile.set(request.file, ticket);
+    this.submitted++;
+    this.sink.submit(request, (result) => this.answered(ticket, result));
+    return onAnswer && !this.open.has(ticket) ? undefined : ticket;
+  }
+
+  private close(ticket: Ticket): boolean {
+    if (this.byFile.get(ticket.request.file) === ticket) this.byFile.delete(ticket.request.file);
+    return this.open.delete(ticket);
   }
 
   private withdraw(ticket: Ticket): boolean {
-    const { request } = ticket;
-    return (
-      this.byFile.get(request.file) === ticket &&
-      this.sink.cancel(request) &&
-      this.byFile.delete(request.file)
-    );
+    return this.open.has(ticket) && this.sink.cancel(ticket.request) && this.close(ticket);
   }
 
   private hasten(ticket: Ticket, dueMs: number): void {
@@ -158,14 +238,22 @@ export class Tickets {
   }
 
   private answered(ticket: Ticket, result: PrefetchResult): void {
-    const { file, path, probability } = ticket.request;
     // The file was forgotten meanwhile, and its id may be another's by now.
-    if (this.byFile.get(file) !== ticket) return;
-    this.byFile.delete(file);
+    if (!this.close(ticket)) return;
+    const { file, path, probability, ranges } = ticket.request;
+    if (ticket.onAnswer) {
+      if (result.kind === 'skipped') this.skip(file, result.reason);
+      else this.outcomes.lookedUp(result);
+      return ticket.onAnswer(ticket, result);
+    }
+    const { files } = this.model;
+    const isCarried = files.origins[file] !== NO_FILE && files.visits[file] <= (ticket.opening ? 1 : 0);
+    const carriedFrom = isCarried ? files.path(files.origins[file]) : undefined;
+    const { program, furtherUpTo } = ticket;
     switch (result.kind) {
       case 'skipped':
         if (result.wouldRead)
-          this.onDryRun?.({ ...result.wouldRead, path, probability, program: ticket.program });
+          this.onDryRun?.({ ...result.wouldRead, path, probability, program, carriedFrom });
         return this.skip(file, result.reason);
       case 'missing':
         this.warmth.absent(file, this.nowMs);
@@ -173,22 +261,26 @@ export class Tickets {
         return this.skip(file, 'missing');
       case 'resident':
         this.resident++;
-        return this.warmth.verified(file, this.nowMs);
+        return this.warmth.verified(file, this.nowMs, ticket.bytes / PAGE_BYTES);
       case 'read': {
-        const { bytes, device, startMs, endMs } = result;
-        this.warmth.verified(file, this.nowMs);
-        if (bytes === 0 && this.outcomes.isPending(file)) return;
-        this.outcomes.arrived({
+        const { bytes, device, startMs, endMs, partial = false } = result;
+        if (!partial) this.warmth.verified(file, this.nowMs, ticket.bytes / PAGE_BYTES);
+        if (bytes === 0 && this.outcomes.pendingFor(file)) return;
+        const prefetch = {
           file,
           path,
-          program: ticket.program,
+          program,
           device,
           bytes,
           probability,
           startMs,
           endMs,
-        });
-        if (ticket.openedMs !== undefined) this.outcomes.opened(file, ticket.openedMs);
+          ranges,
+          partial,
+          furtherUpTo,
+          carriedFrom,
+        };
+        this.outcomes.arrived(prefetch, ticket.opening, ticket.holders === 0);
       }
     }
   }

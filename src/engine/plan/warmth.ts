@@ -1,9 +1,7 @@
-import type { FileTable } from '../model/file-table.js';
+import { PAGE_BYTES, SMALL_FILE_BYTES, UNKNOWN } from '../../base/events.js';
+import { type FileTable, KIND } from '../model/file-table.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
-import { countPages } from '../model/ranges.js';
 import { withRoomFor } from '../model/sections.js';
-import { UNKNOWN, SMALL_FILE_BYTES } from '../../base/events.js';
-import { pagesToRead } from './pages.js';
 
 /** A directory has no pages whose eviction could be reported; those of the files below it stand in. */
 const DIRECTORY_TRUST_MS = 300_000;
@@ -18,6 +16,8 @@ export class Warmth {
   private evictedAtMs = new Float64Array(0);
   /** 1 while an eviction would be reported. */
   private watched = new Uint8Array(0);
+  /** How many of its pages were cached, when it was last opened or made sure of. */
+  private pages = new Uint32Array(0);
   private directoriesTrustedUntilMs = -Infinity;
 
   constructor(
@@ -25,8 +25,8 @@ export class Warmth {
     private readonly recheckMs: number,
   ) {}
 
-  trusts(file: FileId, nowMs: number): boolean {
-    return file < this.watched.length && this.trustedUntilMs[file] > nowMs;
+  trusts(file: FileId, nowMs: number, pages = 0): boolean {
+    return file < this.watched.length && this.trustedUntilMs[file] > nowMs && this.pages[file] >= pages;
   }
 
   evictedMs(file: FileId): number {
@@ -37,27 +37,27 @@ export class Warmth {
   opened(file: FileId, cachedPages: number, nowMs: number): boolean {
     const { files } = this;
     this.makeRoom(file);
-    if (files.directories[file] === 1) {
+    if (files.kinds[file] === KIND.directory) {
       if (this.recheckMs > 0)
         this.directoriesTrustedUntilMs = this.trustedUntilMs[file] = nowMs + DIRECTORY_TRUST_MS;
       return true;
     }
     if (cachedPages === UNKNOWN) return true;
     const sizeBytes = files.sizes[file];
-    const ranges = sizeBytes > SMALL_FILE_BYTES ? files.ranges(file) : undefined;
-    // Of a large file that has never missed, whatever is cached has been enough.
-    const neededPages =
-      sizeBytes > SMALL_FILE_BYTES && !ranges ? 1 : countPages(pagesToRead({ ranges, sizeBytes }, sizeBytes));
-    const misplaced = cachedPages === 0 && neededPages > 0 && this.trustedUntilMs[file] === Infinity;
+    const misplaced = cachedPages === 0 && this.pages[file] > 0 && this.trustedUntilMs[file] === Infinity;
     this.watched[file] = 1;
-    if (cachedPages >= neededPages) this.trustedUntilMs[file] = Infinity;
+    this.pages[file] = cachedPages;
+    // Whether a large file has enough depends on who wants it.
+    if (sizeBytes > SMALL_FILE_BYTES || cachedPages * PAGE_BYTES >= sizeBytes)
+      this.trustedUntilMs[file] = Infinity;
     else if (cachedPages === 0) this.trustedUntilMs[file] = 0;
     return !misplaced;
   }
 
   /** The prefetcher has just made sure of the file. */
-  verified(file: FileId, nowMs: number): void {
+  verified(file: FileId, nowMs: number, pages: number): void {
     this.makeRoom(file);
+    this.pages[file] = Math.max(pages, this.trustedUntilMs[file] > nowMs ? this.pages[file] : 0);
     this.trustedUntilMs[file] = this.watched[file] === 1 ? Infinity : nowMs + this.recheckMs;
   }
 
@@ -65,7 +65,7 @@ export class Warmth {
   absent(file: FileId, nowMs: number): void {
     this.makeRoom(file);
     this.watched[file] = 0;
-    this.verified(file, nowMs);
+    this.verified(file, nowMs, 2 ** 32 - 1);
   }
 
   evicted(file: FileId, nowMs: number): void {
@@ -94,6 +94,7 @@ export class Warmth {
     if (file < this.watched.length) return;
     this.watched = withRoomFor(this.watched, file);
     this.trustedUntilMs = withRoomFor(this.trustedUntilMs, file);
+    this.pages = withRoomFor(this.pages, file);
     this.evictedAtMs = withRoomFor(this.evictedAtMs, file);
   }
 }

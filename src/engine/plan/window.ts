@@ -1,6 +1,7 @@
 import { NO_FORECAST } from '../model/none.js';
 import { type FileId, type Forecast, NO_FILE } from '../model/predictor.js';
 import type { BytePath } from '../../base/path.js';
+import type { Itinerary } from './itinerary.js';
 import type { Tickets, Requester, Ticket } from './tickets.js';
 
 interface Entry {
@@ -12,6 +13,8 @@ interface Entry {
 
 /** One or two unexpected files in a row are extras; this many mean that the forecast is wrong. */
 export const STRAYS_TO_TURN = 3;
+/** Depths before any prediction has come true. They follow how much is known about the stream. */
+export const FIRST_DEPTH = 128;
 export const DEPTH_AFTER_TURN = 16;
 /** Each prediction that comes true earns this much more depth. */
 const DEPTH_PER_HIT = 16;
@@ -53,11 +56,24 @@ export class Window {
     return this.entries.size;
   }
 
-  /** Moves on if the file was predicted, however far ahead or behind. */
-  reach(file: FileId): boolean {
+  /** The route that its predictions come from, if any. */
+  get guide(): Itinerary | undefined {
+    return undefined;
+  }
+
+  protected get depth(): number {
+    return this.earnedDepth;
+  }
+
+  /** Moves on if the file was predicted, behind the head or at most `maxLeap` ahead of it. */
+  reach(file: FileId, maxLeap = Infinity): boolean {
     const entry = this.entries.get(file);
     if (!entry) return false;
     this.entries.delete(file);
+    if (entry.position - this.head > maxLeap) {
+      this.headBytes += entry.ticket?.bytes ?? 0;
+      return false;
+    }
     this.head = Math.max(this.head, entry.position);
     this.headBytes = Math.max(this.headBytes, entry.bytesSoFar);
     this.credit();
@@ -66,6 +82,10 @@ export class Window {
 
   credit(): void {
     this.earnedDepth = Math.min(this.earnedDepth + DEPTH_PER_HIT, MAX_DEVICE_DEPTH);
+  }
+
+  protected deepen(depth: number): void {
+    this.earnedDepth = Math.max(this.earnedDepth, depth);
   }
 
   /** Moves on by one, for a file that was expected but not yet. */
@@ -98,6 +118,21 @@ export class Window {
     this.ended = true;
   }
 
+  /** Withdraws what is large. The rest is cheap, and may still serve the next process. */
+  releaseLarge(): void {
+    for (const entry of this.entries.values()) {
+      if (!entry.ticket?.request.ranges) continue;
+      this.tickets.release(entry.ticket);
+      entry.ticket = undefined;
+    }
+  }
+
+  /** Goes on with the same predictions, less the files that are gone. */
+  protected carryOn(forecast: Forecast, gone: Uint8Array): void {
+    this.forecast = forecast;
+    for (const file of this.entries.keys()) if (gone[file] === 1) this.entries.delete(file);
+  }
+
   extend(requester: Requester, touched: ReadonlySet<FileId>): void {
     for (let useless = 0; !this.ended && this.hasRoom();) {
       const file = this.forecast.next();
@@ -122,6 +157,7 @@ export class Window {
           requester,
           entry.position - this.head,
           this.forecast.probability,
+          this.guide,
         );
   }
 
@@ -141,7 +177,7 @@ export class Window {
 
   private add(file: FileId, requester: Requester): void {
     this.tail++;
-    const ticket = this.tickets.want(file, requester, this.ahead, this.forecast.probability);
+    const ticket = this.tickets.want(file, requester, this.ahead, this.forecast.probability, this.guide);
     if (ticket) {
       this.tailBytes += ticket.bytes;
       this.lastRequested = ticket.request.path;

@@ -1,10 +1,9 @@
-import type { FileId } from '../model/predictor.js';
 import type { Command } from '../model/routes/route.js';
 
 /** One run of a command, with all its descendants. What it touches becomes the command's route. */
 export class Job<W> {
-  /** In order of first touch. */
-  readonly touched = new Set<FileId>();
+  /** The keys of its stops, in order of first touch. */
+  readonly touched = new Set<number>();
   /** A closed job learns nothing more, but stays as a link to its parent. */
   open = true;
   /** Processes and jobs directly inside this one. */

@@ -1,6 +1,5 @@
-import type { FileId } from '../model/predictor.js';
-import { type Command, MAX_ROUTE_STOPS } from '../model/routes/route.js';
-import { BOOT, type Routes } from '../model/routes/routes.js';
+import { type Command, fileAt, isLookup, MAX_ROUTE_STOPS } from '../model/routes/route.js';
+import { BOOT } from '../model/routes/routes.js';
 import { Job } from './job.js';
 
 /** A route describes a start. What a server or a shell does after a pause, or much later, is not part of it. */
@@ -11,7 +10,14 @@ const MAX_OPEN_JOBS = 1024;
 /** Over all open jobs; about 10 MB. */
 const MAX_TOUCHED = 262_144;
 
-/** The commands now running. Each one's route is recorded when it ends. */
+export interface JobOptions<W> {
+  /** A job lasts as long as its processes, however long that is. */
+  readonly wholeRuns: boolean;
+  /** `whole` is false for a run with gaps, which must teach nothing. */
+  readonly onEnd: (job: Job<W>, whole: boolean) => void;
+}
+
+/** The commands now running. */
 export class Jobs<W> {
   /** Every process is inside it, for as long as it is open. */
   boot: Job<W> | undefined;
@@ -19,10 +25,7 @@ export class Jobs<W> {
   readonly open = new Set<Job<W>>();
   private touched = 0;
 
-  constructor(
-    private readonly routes: Routes,
-    private readonly onRecorded: () => void,
-  ) {}
+  constructor(private readonly options: JobOptions<W>) {}
 
   beginBoot(nowMs: number): Job<W> {
     this.boot = new Job<W>(BOOT, undefined, nowMs);
@@ -51,14 +54,21 @@ export class Jobs<W> {
     for (; job && --job.members === 0; job = job.parent) this.close(job);
   }
 
-  /** True on the job's first touch of the file. */
-  touch(job: Job<W>, file: FileId, nowMs: number): boolean {
-    if (job.open && (this.isOver(job, nowMs) || job.touched.size >= MAX_ROUTE_STOPS)) this.close(job);
-    if (!job.open) return false;
-    job.lastMs = nowMs;
-    if (job.touched.has(file)) return false;
-    job.touched.add(file);
+  /** True on the job's first touch of the key. */
+  touch(job: Job<W>, key: number, nowMs: number): boolean {
+    if (job.touched.size >= MAX_ROUTE_STOPS) this.close(job);
+    if (!this.keepOpen(job, nowMs) || job.touched.has(key)) return false;
+    // A walk of a large tree must leave room for the files that are opened after it.
+    if (isLookup(key) && job.touched.size >= MAX_ROUTE_STOPS * 0.75) return false;
+    job.touched.add(key);
     if (++this.touched > MAX_TOUCHED) this.close(job);
+    return job.open;
+  }
+
+  /** Notes that the job is at work. False if it is over all the same. */
+  keepOpen(job: Job<W>, nowMs: number): boolean {
+    if (this.isOver(job, nowMs)) this.close(job);
+    job.lastMs = nowMs;
     return job.open;
   }
 
@@ -67,31 +77,28 @@ export class Jobs<W> {
   }
 
   close(job: Job<W>): void {
-    if (!job.open) return;
-    if (job.touched.size > 0) {
-      this.routes.record(job.command, job.touched);
-      this.onRecorded();
-    }
-    this.discard(job);
+    if (job.open) this.end(job, true);
   }
 
   /** A run with gaps would teach that the lost files are no longer needed. */
   discardAll(): void {
-    for (const job of this.open) this.discard(job);
+    for (const job of this.open) this.end(job, false);
   }
 
   forget(gone: Uint8Array): void {
     for (const job of this.open) {
-      if (gone[job.command.binary] === 1) this.discard(job);
-      for (const file of job.touched) if (gone[file] === 1 && job.touched.delete(file)) this.touched--;
+      if (gone[job.command.binary] === 1) this.end(job, false);
+      for (const key of job.touched) if (gone[fileAt(key)] === 1 && job.touched.delete(key)) this.touched--;
     }
   }
 
   private isOver(job: Job<W>, nowMs: number): boolean {
+    if (this.options.wholeRuns) return false;
     return nowMs - job.startMs > JOB_MAX_MS || (job !== this.boot && nowMs - job.lastMs > JOB_IDLE_MS);
   }
 
-  private discard(job: Job<W>): void {
+  private end(job: Job<W>, whole: boolean): void {
+    this.options.onEnd(job, whole);
     this.touched -= job.touched.size;
     job.touched.clear();
     job.open = false;

@@ -1,8 +1,9 @@
+import { ANYONE } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import type { Context, FileId } from '../model/predictor.js';
 import type { BytePath } from '../../base/path.js';
 import type { Job } from './job.js';
-import { Jobs } from './jobs.js';
+import { type JobOptions, Jobs } from './jobs.js';
 
 /** After this long, a process that opens a file again is starting over, not repeating itself. */
 const TOUCH_MEMORY_MS = 60_000;
@@ -17,6 +18,12 @@ export class Stream<W, J> {
   readonly touched = new Set<FileId>();
   touchedSinceMs: number;
   job: Job<J> | undefined;
+  /** As at its exec, or its parent's. */
+  uid = ANYONE;
+  /** Its touches of pages are reported, cached or not. */
+  touches = false;
+  /** Its program was forgotten, and is not to be named in reports again. */
+  nameless = false;
   /** The planner's own state. */
   window: W | undefined;
 
@@ -41,8 +48,9 @@ export class Streams<W, J> {
     private readonly model: Model,
     private readonly maxStreams: number,
     private readonly programOf: (pid: number) => BytePath,
+    jobOptions: JobOptions<J>,
   ) {
-    this.jobs = new Jobs(model.routes, () => model.revision++);
+    this.jobs = new Jobs(jobOptions);
   }
 
   get size(): number {
@@ -72,6 +80,8 @@ export class Streams<W, J> {
     const parent = this.of(pid, nowMs);
     const child = new Stream<W, J>(childPid, parent.context.fork(), parent.program, nowMs);
     child.job = parent.job;
+    child.uid = parent.uid;
+    child.touches = parent.touches;
     this.jobs.join(child.job);
     this.add(child);
   }

@@ -104,6 +104,8 @@ export class Prefetcher implements PrefetchSink {
       turnsInFlight: 0,
       bytes: undefined,
       refusal: undefined,
+      hasLater: false,
+      cutShort: false,
       finished: false,
     };
     this.tasks.set(request, task);
@@ -117,6 +119,7 @@ export class Prefetcher implements PrefetchSink {
     task.device.queues.remove(task);
     if (task.startMs !== undefined) {
       // Too late to cancel, but the rest of a large file need not be read. `done` tells what was.
+      task.cutShort ||= task.rest ? task.rest.length > 0 : task.hasLater;
       task.rest = [];
       if (task.turnsInFlight === 0) queueMicrotask(() => this.scheduler.conclude(task));
       return false;

@@ -20,10 +20,14 @@ export interface ReadTask<D> extends Queued {
   endMs: number;
   /** What no turn has taken yet; undefined until the first has seen the file. */
   rest: readonly Extent[] | undefined;
+  /** Its first turn left pages for later ones. */
+  hasLater: boolean;
   turnsInFlight: number;
   /** Undefined if no turn has had to wait for storage. */
   bytes: number | undefined;
   /** What ended it early. */
   refusal: PrefetchResult | undefined;
+  /** It was withdrawn with some of its pages unread. */
+  cutShort: boolean;
   finished: boolean;
 }

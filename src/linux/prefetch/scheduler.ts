@@ -18,6 +18,7 @@ import { NOT_KEPT } from './device/retention.js';
 /** Large enough to run a disk near its full speed, small enough that others get a turn every few milliseconds. */
 const SLICE_BYTES = 1024 ** 2;
 const MAX_SLICE_EXTENTS = 16;
+const LOOKUP_REQUESTS = 1 / 8;
 /** Each slice is due later than the last by the time that a program takes to page it in. */
 const CONSUMED_BYTES_PER_MS = 1024 ** 2;
 /** How often, and for how long, waiting work looks whether somebody has woken its disk, or has finished with it. */
@@ -90,8 +91,9 @@ export class Scheduler {
         result = { kind: 'skipped', reason: DRY_RUN, wouldRead: { bytes, device: task.storage.name } };
       } else {
         result = { kind: 'read', bytes, startMs, endMs, device: task.storage.name };
+        if (task.refusal || task.cutShort) result.partial = true;
         device.unproven.noteRead(bytes, endMs);
-        device.files++;
+        if (!task.request.lookup) device.files++;
         device.bytes += bytes;
       }
     }
@@ -153,7 +155,7 @@ export class Scheduler {
       const task = waiting.first();
       const room = task ? roomLeft() : 0;
       if (!task || room <= 0) return;
-      this.startTurn(task, reader, Math.min(room, MAX_SLICE_EXTENTS), nowMs);
+      this.startTurn(task, reader, Math.min(Math.ceil(room), MAX_SLICE_EXTENTS), nowMs);
     }
   }
 
@@ -191,17 +193,19 @@ export class Scheduler {
     const wanted = task.rest ?? extentsFor(request, expectedSize(request));
     const [slice, rest] = takeSlice(wanted, { extents: maxExtents, bytes: sliceBytes }, storage.pieceBytes);
     // A file of unknown size is probably small, and the reader stops at its end.
-    const isUnseen = !task.rest && request.sizeBytes === UNKNOWN;
+    const isUnseen = !task.rest && !request.ranges && request.sizeBytes === UNKNOWN;
     const bytes = Math.min(totalBytes(slice), isUnseen ? SMALL_FILE_BYTES : Infinity);
     const refusal = this.around.budget.refusal(this.bytesInFlight + bytes, nowMs);
     if (refusal) return this.refuse(task, { kind: 'skipped', reason: refusal });
 
-    const allowance = { extents: isUnseen ? 1 : Math.max(1, slice.length), bytes: sliceBytes };
+    const allowance = { extents: requestsIn(task, isUnseen ? 1 : slice.length), bytes: sliceBytes };
     const order: Order = {
       action: this.around.dryRun ? ACTION.dryRun : ACTION.read,
       place: task.location,
       served: storage.served,
       directory: request.directory,
+      lookup: request.lookup,
+      uid: request.uid,
       pieces: joinNeighbours(slice, storage.pieceBytes),
       // The first turn finds out how much of the rest is absent, so that a cached file takes only one.
       later: task.rest ? [] : rest,
@@ -213,6 +217,7 @@ export class Scheduler {
     task.startMs ??= nowMs;
     task.turnsInFlight++;
     if (task.rest) task.rest = rest;
+    else task.hasLater = rest.length > 0;
     if (task.rest?.length) device.queues.add(task);
 
     const turn = device.begin(task, allowance, bytes, nowMs);
@@ -229,12 +234,14 @@ export class Scheduler {
     if (task.finished) return;
     if (report.kind === 'missing' || report.kind === 'skipped') return this.refuse(task, report);
     // The first turn was planned for another size. A dry run reads nothing, so it must count afresh.
-    const resized = !task.rest && ![UNKNOWN, report.sizeBytes].includes(task.request.sizeBytes);
+    const { lookup, ranges, sizeBytes, directory } = task.request;
+    const resized =
+      !task.rest && !lookup && !ranges && sizeBytes !== UNKNOWN && sizeBytes !== report.sizeBytes;
     if (resized) task.rest = extentsFor(task.request, report.sizeBytes);
     if (report.kind === 'read' && !(resized && this.around.dryRun)) {
       if (report.kept !== undefined) device.retention.record(report.kept, generation, nowMs);
       if (report.kept === false) return this.refuse(task, { kind: 'skipped', reason: NOT_KEPT });
-      if (report.bytes > 0 || task.request.directory) task.bytes = (task.bytes ?? 0) + report.bytes;
+      if (report.bytes > 0 || directory || lookup) task.bytes = (task.bytes ?? 0) + report.bytes;
       task.endMs = Math.max(task.endMs, report.endMs);
       if (!this.around.dryRun) this.around.budget.spend(report.bytes, nowMs);
       task.rest ??= report.rest;
@@ -261,8 +268,15 @@ export class Scheduler {
   }
 }
 
-const expectedSize = ({ sizeBytes }: PrefetchRequest) => (sizeBytes === UNKNOWN ? GUESS_BYTES : sizeBytes);
+/** Most lookups find their block cached, or on its way for another. */
+const requestsIn = ({ request, device }: ReadTask<Device>, pieces: number) =>
+  request.lookup && !device.throttle.isSerial ? LOOKUP_REQUESTS : Math.max(1, pieces);
+
+const expectedSize = ({ sizeBytes, ranges }: PrefetchRequest) =>
+  sizeBytes !== UNKNOWN ? sizeBytes : ranges ? Number.MAX_SAFE_INTEGER : GUESS_BYTES;
 
 function extentsFor(request: PrefetchRequest, sizeBytes: number): Extent[] {
-  return request.directory ? [] : extentsOf(pagesToRead(request, sizeBytes), sizeBytes, machinePageBytes());
+  return request.directory || request.lookup
+    ? []
+    : extentsOf(pagesToRead(request, sizeBytes), sizeBytes, machinePageBytes());
 }

@@ -48,42 +48,6 @@ describe('a warm machine', () => {
   });
 });
 
-describe('page ranges', () => {
-  const large = { sizeBytes: 100 << 20, cachedPages: 0 };
-  function learned() {
-    const machine = new ScriptedMachine();
-    const pid = machine.exec('/app', 1);
-    machine.open(pid, ['/lib'], large);
-    expect(machine.submitted).toEqual([]);
-    machine.send({ kind: 'miss', pid, path: '/lib', firstPage: 500, pages: 32 });
-    machine.exit(pid);
-    return machine;
-  }
-  const requestedRanges = (machine) => [...machine.queue.keys()].map(({ ranges }) => ranges);
-
-  test('are read for the file just opened, by any program', () => {
-    const machine = learned();
-    machine.open(machine.exec('/unknown'), ['/lib'], large);
-    expect(requestedRanges(machine)).toEqual([[500, 32]]);
-  });
-
-  test('outlast runs without a miss', () => {
-    const machine = learned();
-    for (let i = 0; i < 5; i++) machine.train('/app', 1, ['/lib'], { ...large, cachedPages: 32 });
-    machine.send({ kind: 'evict', path: '/lib' });
-    machine.exec('/app', 1);
-    expect(requestedRanges(machine)).toEqual([[500, 32]]);
-  });
-
-  test('are dropped when the file changes size', () => {
-    const machine = learned();
-    machine.train('/app', 1, ['/lib'], { sizeBytes: 90 << 20, cachedPages: 5 });
-    machine.engine.mountsChanged();
-    machine.exec('/app', 1);
-    expect(requestedRanges(machine)).toEqual([undefined]);
-  });
-});
-
 test('every prefetch ends as used, late or wasted, and the parts add up', () => {
   const outcomes = [];
   const machine = new ScriptedMachine({
@@ -97,7 +61,8 @@ test('every prefetch ends as used, late or wasted, and the parts add up', () => 
   machine.open(pid, [files[0]]);
   machine.nowMs = startMs + 11.75;
   machine.open(pid, [files[1]]);
-  machine.send({ kind: 'evict', path: files[2] });
+  // Nobody had opened it, so its eviction went unreported.
+  machine.open(pid, [files[2]], { cachedPages: 0 });
   const { totals, byProgram, leadTimes } = machine.engine.outcomes;
   expect(totals).toMatchObject({
     files: 4,
@@ -111,6 +76,35 @@ test('every prefetch ends as used, late or wasted, and the parts add up', () => 
   machine.engine.tick(startMs + 61_000);
   expect(outcomes).toEqual(['late', 'used', 'wasted', 'wasted'].map((outcome, i) => [files[i], outcome]));
   expect(byProgram.get('/app')).toEqual(totals);
+});
+
+test('a read that was cut short is not counted as used, and is asked for again', () => {
+  const machine = new ScriptedMachine();
+  machine.train('/app', 1, ['/f']);
+  const pid = machine.exec('/app', 1);
+  machine.answer({ kind: 'read', bytes: 4096, startMs: 0, endMs: 1, device: 'disk', partial: true });
+  machine.exec('/app', 1);
+  expect(machine.queued).toEqual(['/f']);
+  machine.open(pid, ['/f']);
+  expect(machine.engine.outcomes.totals).toMatchObject({ used: 0, late: 1 });
+});
+
+test('a prefetch is credited to the program that opens the file, not to its launcher', () => {
+  const named = [];
+  const machine = new ScriptedMachine({
+    onOutcome: ({ path, program }) => path === '/f' && named.push(program),
+  });
+  const run = (program) => {
+    const pid = machine.exec('/env', 1);
+    machine.answer({ kind: 'read', bytes: 4096, startMs: 0, endMs: 1, device: 'disk' });
+    machine.open(machine.exec(program, 0, { parent: pid }), ['/f']);
+    machine.engine.finish();
+    machine.settle();
+  };
+  for (const program of ['/app', '/app', '/tool']) run(program);
+  expect(named).toEqual(['/app', '/app', '/app', '/tool']);
+  const { byProgram } = machine.engine.outcomes;
+  expect([byProgram.get('/env'), byProgram.get('/tool').used]).toEqual([undefined, 1]);
 });
 
 test('a deleted file is forgotten, but not one that is missing only once', () => {

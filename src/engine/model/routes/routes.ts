@@ -1,156 +1,213 @@
-import { type FileId, NO_FILE, type Sections } from '../predictor.js';
-import { blend, chanceAt, type Command, fileAt, MAX_ROUTE_STOPS, type Route, stopOf } from './route.js';
+import { ANYONE, type FileTable } from '../file-table.js';
+import { joined, weightOf } from '../pages/page-list.js';
+import { type FileId, type LateSection, NO_FILE, type Sections } from '../predictor.js';
 import { bytesOf, check, readColumn } from '../sections.js';
+import { readRoute, wordsOf, writeRoute } from './route-format.js';
+import { blend, type Command, keyAt, renamed, type Route, without } from './route.js';
 
 export const BOOT: Command = { binary: NO_FILE, command: 0, place: 0 };
 
 const MAX_ROUTES = 4096;
-/** Of one command line in different working directories. */
+/** Of one user's command line in different working directories. */
 const MAX_PLACES = 8;
-const HEADER_WORDS = 5;
+/** A user who holds this much of a full table makes room among their own routes. */
+const USER_SHARE = 1 / 4;
 const ROUTE_OVERHEAD_BYTES = 400;
+const NO_PAGES: Route['pages'] = new Map();
 
 const keyOf = ({ binary, command }: Command): number => binary * 2 ** 32 + command;
+
+function sizeOf({ stops, pages }: Route): number {
+  let words = stops.length;
+  for (const list of pages.values()) words += weightOf(list);
+  return words;
+}
+
+/** Lists of routes, the most recently run last both in the map and in each list. */
+class Index extends Map<number, Route[]> {
+  add(key: number, route: Route): void {
+    const routes = this.get(key) ?? [];
+    routes.push(route);
+    this.delete(key);
+    this.set(key, routes);
+  }
+
+  /** A replacement takes the old one's place in the order. */
+  remove(key: number, route: Route, replacement?: Route): void {
+    const routes = this.get(key) ?? [];
+    routes.splice(routes.lastIndexOf(route), 1, ...(replacement ? [replacement] : []));
+    if (routes.length === 0) this.delete(key);
+  }
+}
 
 /** The routes of all commands, within a cap. Those run only once go first, then those run longest ago. */
 export class Routes {
   count = 0;
-  private stops = 0;
-  /** Both the map and each list have the most recently run last. */
-  private readonly byCommand = new Map<number, Route[]>();
+  private words = 0;
+  private lastLineage = 0;
+  private readonly byCommand = new Index();
+  private readonly byName = new Index();
 
-  constructor(private maxStops: number) {}
+  constructor(
+    private readonly files: FileTable,
+    private maxWords: number,
+  ) {}
 
   get bytes(): number {
-    return 4 * this.stops + ROUTE_OVERHEAD_BYTES * this.count;
+    return 4 * this.words + ROUTE_OVERHEAD_BYTES * this.count;
   }
 
-  setLimit(maxStops: number): void {
-    this.maxStops = maxStops;
-    if (this.stops > maxStops) this.shrink();
+  setLimit(maxWords: number): void {
+    this.maxWords = maxWords;
+    if (this.words > maxWords) this.shrink(ANYONE);
   }
 
   all(): Route[] {
-    const routes: Route[] = [];
-    for (const places of this.byCommand.values()) routes.push(...places);
-    return routes;
+    return [...this.byCommand.values()].flat();
   }
 
-  /** The command's own route, or else that of the same arguments in another directory. */
+  exact(command: Command): Route | undefined {
+    const { place, cwd = 0, uid = ANYONE } = command;
+    return this.byCommand
+      .get(keyOf(command))
+      ?.find((route) => route.place === place && route.cwd === cwd && route.uid === uid);
+  }
+
+  /** The command's own route, or else the latest with the same arguments, in a directory of that name if any. */
   find(command: Command): Route | undefined {
-    return this.exact(command) ?? this.byCommand.get(keyOf(command))?.at(-1);
+    const routes = this.byCommand.get(keyOf(command));
+    return this.exact(command) ?? routes?.findLast(({ place }) => place === command.place) ?? routes?.at(-1);
   }
 
-  record(command: Command, run: ReadonlySet<FileId>): void {
+  /** The routes of all binaries that are probably named as this one is, the most recently run last. */
+  namesakes(binary: FileId): readonly Route[] {
+    return this.byName.get(this.nameOf(binary)) ?? [];
+  }
+
+  newLineage(): number {
+    return (this.lastLineage = (this.lastLineage + 1) >>> 0);
+  }
+
+  /** Counts a run. What `changes` leave out follows from the run and the command's route so far. */
+  record(command: Command, run: ReadonlySet<number>, changes: Partial<Route> = {}): void {
+    const { binary, place, cwd = 0, uid = ANYONE } = command;
     const old = this.exact(command);
-    this.put({ ...command, runs: (old?.runs ?? 0) + 1, stops: blend(old?.stops, run) });
+    this.put({
+      binary,
+      command: command.command,
+      place,
+      cwd,
+      uid,
+      runs: (old?.runs ?? 0) + 1,
+      stops: changes.stops ?? blend(old?.stops, run),
+      pages: (changes.pages ?? old?.pages)?.size ? (changes.pages ?? old!.pages) : NO_PAGES,
+      lineage: changes.lineage ?? old?.lineage ?? this.newLineage(),
+      nested: (changes.nested ?? false) && (old?.nested ?? true),
+    });
+  }
+
+  remove(route: Route, replacement?: Route): void {
+    this.byCommand.remove(keyOf(route), route, replacement);
+    this.byName.remove(this.nameOf(route.binary), route, replacement);
+    this.words += (replacement ? sizeOf(replacement) : 0) - sizeOf(route);
+    if (!replacement) this.count--;
   }
 
   forget(gone: Uint8Array): void {
-    const stays = (stop: number) => gone[fileAt(stop)] !== 1;
     for (const route of this.all()) {
-      if (gone[route.binary] !== 1 && route.stops.every(stays)) continue;
-      const stops = gone[route.binary] === 1 ? undefined : route.stops.filter(stays);
-      if (stops?.length) this.replace(route, { ...route, stops });
-      else this.remove(route);
+      const rest = gone[route.binary] === 1 ? undefined : without(route, gone);
+      if (rest !== route)
+        this.remove(route, rest && (rest.stops.length || rest.pages.size) ? rest : undefined);
     }
   }
 
-  /** Another model's route counts as one more run of a command that both know. */
+  /** User ids and directories mean nothing here, so another model's routes are for anyone. */
   absorb(other: Routes, rename: Int32Array): void {
+    const lineages = new Map<number, number>();
     for (const route of other.all()) {
       const binary = route.binary === NO_FILE ? NO_FILE : rename[route.binary];
       if (binary === NO_FILE && route.binary !== NO_FILE) continue;
-      const chances = new Map<FileId, number>();
-      for (const stop of route.stops) chances.set(rename[fileAt(stop)], chanceAt(stop));
-      chances.delete(NO_FILE);
-      const old = this.exact({ ...route, binary });
-      const stops = old
-        ? blend(old.stops, new Set(chances.keys()))
-        : Uint32Array.from(chances, ([file, chance]) => stopOf(file, chance));
-      this.put({ ...route, binary, runs: route.runs + (old?.runs ?? 0), stops });
+      const lineage = lineages.get(route.lineage) ?? this.newLineage();
+      lineages.set(route.lineage, lineage);
+      const theirs = { ...renamed(route, (file) => rename[file]), binary, cwd: 0, uid: ANYONE, lineage };
+      const ours = this.exact(theirs);
+      this.put(ours ? merged(ours, theirs) : theirs);
     }
   }
 
-  save(): Sections {
-    const words = new Uint32Array(HEADER_WORDS * this.count + this.stops);
-    let at = 0;
-    for (const { binary, command, place, runs, stops } of this.all()) {
-      words.set([binary, command, place, Math.min(runs, 2 ** 31), stops.length], at);
-      words.set(stops, at + HEADER_WORDS);
-      at += HEADER_WORDS + stops.length;
+  snapshot(): LateSection {
+    const routes = this.all();
+    function* pieces() {
+      // Each piece is a write of its own.
+      for (let first = 0; first < routes.length; first += 64)
+        yield Buffer.concat(routes.slice(first, first + 64).map((route) => bytesOf(writeRoute(route))));
     }
-    return new Map([['routes', bytesOf(words)]]);
+    const words = routes.reduce((sum, route) => sum + wordsOf(route), 0);
+    return { length: words * Uint32Array.BYTES_PER_ELEMENT, pieces };
   }
 
   load(sections: Sections, isFile: (file: FileId) => boolean): void {
     const words = readColumn(sections, 'routes', Uint32Array);
     for (let at = 0, routes = 1; at < words.length; routes++) {
       check(routes <= MAX_ROUTES, 'it has too many routes');
-      const [unsignedBinary, command, place, runs, length] = words.subarray(at, at + HEADER_WORDS);
-      at += HEADER_WORDS;
-      check(length <= MAX_ROUTE_STOPS && at + length <= words.length, 'a route is cut short or too long');
-      const binary = unsignedBinary | 0;
+      const route = readRoute(words, at, isFile);
+      const { binary, command, place, cwd, uid } = route;
       // The boot's route is never evicted, so there must be only one.
-      check(
-        binary !== NO_FILE || (command === BOOT.command && place === BOOT.place),
-        'a route has no binary',
-      );
-      const stops = words.slice(at, (at += length));
-      const known = (binary === NO_FILE || isFile(binary)) && stops.every((stop) => isFile(fileAt(stop)));
-      check(known, 'a route names an unknown file');
-      this.put({ binary, command, place, runs, stops });
+      check(binary !== NO_FILE || (!command && !place && !cwd && uid === ANYONE), 'a route has no binary');
+      this.lastLineage = Math.max(this.lastLineage, route.lineage);
+      this.put(route);
+      at += wordsOf(route);
     }
   }
 
-  private exact(command: Command): Route | undefined {
-    return this.byCommand.get(keyOf(command))?.find(({ place }) => place === command.place);
+  private nameOf(binary: FileId): number {
+    return binary === NO_FILE ? 0 : this.files.nameHash(binary);
   }
 
   private put(route: Route): void {
     const old = this.exact(route);
     if (old) this.remove(old);
-    if (route.stops.length === 0) return;
-    const places = this.byCommand.get(keyOf(route)) ?? [];
-    if (places.length === MAX_PLACES) this.remove(places[0]);
-    this.byCommand.delete(keyOf(route));
-    this.byCommand.set(keyOf(route), places);
-    places.push(route);
+    if (route.stops.length === 0 && route.pages.size === 0) return;
+    const places = this.byCommand.get(keyOf(route))?.filter(({ uid }) => uid === route.uid) ?? [];
+    if (places.length >= MAX_PLACES) this.remove(places[0]);
+    this.byCommand.add(keyOf(route), route);
+    this.byName.add(this.nameOf(route.binary), route);
     this.count++;
-    this.stops += route.stops.length;
-    if (this.count > MAX_ROUTES || this.stops > this.maxStops) this.shrink();
-  }
-
-  /** The new one takes the old one's place in the order of runs. */
-  private replace(old: Route, route: Route): void {
-    const places = this.byCommand.get(keyOf(old)) ?? [];
-    places[places.indexOf(old)] = route;
-    this.stops += route.stops.length - old.stops.length;
-  }
-
-  private remove(route: Route): void {
-    const places = this.byCommand.get(keyOf(route)) ?? [];
-    places.splice(places.indexOf(route), 1);
-    if (places.length === 0) this.byCommand.delete(keyOf(route));
-    this.count--;
-    this.stops -= route.stops.length;
+    this.words += sizeOf(route);
+    if (this.count > MAX_ROUTES || this.words > this.maxWords) this.shrink(route.uid);
   }
 
   /**
    * The newest routes run once are spared, or a full table could never learn another. They get an eighth of
    * the room, so that searches of a large tree, each with new arguments, displace only each other.
    */
-  private shrink(): void {
-    const routes = this.all().filter((route) => route.binary !== NO_FILE);
+  private shrink(uid: number): void {
+    const everyones = this.all().filter((route) => route.binary !== NO_FILE);
+    const own = everyones.filter((route) => route.uid === uid);
+    const ownWords = own.reduce((sum, route) => sum + sizeOf(route), 0);
+    const isOverShare = own.length >= USER_SHARE * MAX_ROUTES || ownWords >= USER_SHARE * this.maxWords;
+    const routes = uid !== ANYONE && isOverShare ? own : everyones;
     const once = routes.filter((route) => route.runs === 1);
     const spared: Route[] = [];
-    for (let stops = 0; once.length > 0 && spared.length < MAX_ROUTES / 8 && stops < this.maxStops / 8;) {
+    for (let words = 0; once.length > 0 && spared.length < MAX_ROUTES / 8 && words < this.maxWords / 8;) {
       spared.unshift(once.pop()!);
-      stops += spared[0].stops.length;
+      words += sizeOf(spared[0]);
     }
     for (const route of [...once, ...routes.filter((route) => route.runs !== 1), ...spared]) {
-      if (this.count <= MAX_ROUTES * 0.875 && this.stops <= this.maxStops * 0.875) break;
+      const isCrowded = this.count > MAX_ROUTES * 0.875 || this.words > this.maxWords * 0.875;
+      const isFull = this.count > MAX_ROUTES || this.words > this.maxWords;
+      if (!(route === spared.at(-1) ? isFull : isCrowded)) break;
       this.remove(route);
     }
   }
+}
+
+/** Another model's route counts as one more run of a command that both know. */
+function merged(ours: Route, theirs: Route): Route {
+  const stops = blend(ours.stops, new Set(theirs.stops.map(keyAt)));
+  const onRoute = new Set(stops.map(keyAt)).add(ours.binary);
+  const pages = new Map(ours.pages);
+  for (const [file, list] of theirs.pages) pages.set(file, joined(pages.get(file), list));
+  for (const file of pages.keys()) if (!onRoute.has(file)) pages.delete(file);
+  return { ...ours, runs: ours.runs + theirs.runs, nested: ours.nested && theirs.nested, stops, pages };
 }

@@ -163,7 +163,9 @@ export class Device {
     turn.queue.bytesInFlight -= turn.bytes;
     this.progressMs = nowMs;
     if (!this.storage.served) this.stalled = false;
-    if (report.kind !== 'read' || report.requests === 0) return this.throttle.record(undefined, nowMs);
+    // A lookup may take several round trips, which would pass for a queue.
+    if (report.kind !== 'read' || report.requests === 0 || turn.task.request.lookup)
+      return this.throttle.record(undefined, nowMs);
 
     const loadBytes = report.bytes + Math.max(turn.othersBytes ?? 0, this.bytesInFlight);
     const alone = turn.othersBytes === undefined && turn.serial === this.turnsBegun && report.requests === 1;
@@ -189,7 +191,7 @@ export class Device {
       name: this.storage.name,
       mount: this.mount.mountPoint,
       type: this.mount.type,
-      inFlight: this.requestsInFlight,
+      inFlight: Math.ceil(this.requestsInFlight),
       inFlightLimit: this.throttle.steadyLimit,
       inFlightBytes: this.bytesInFlight,
       inFlightBytesLimit: this.throttle.bytesLimit,

@@ -1,0 +1,202 @@
+import { type BytePath, isUnder, movePath } from '../../base/path.js';
+import { KIND } from '../model/file-table.js';
+import type { Model } from '../model/model.js';
+import { type FileId, NO_FILE } from '../model/predictor.js';
+import { type Move, moveBetween } from '../model/routes/moves.js';
+import { findByName, positionOn } from '../model/routes/positions.js';
+import { fileAt, isLookup, LOOKUP, type Route, without } from '../model/routes/route.js';
+
+/** A store of packages moves each one apart. */
+const MAX_MOVES = 64;
+const MAX_PROPOSALS = 16;
+/** A shared name is one vote. The same size, or a shared directory as well, makes it two. */
+const VOTES_TO_MOVE = 2;
+/** Names such as index.js are everywhere, so a name alone counts only this near to where the run has got. */
+const NEAR_POSITIONS = 64;
+const MAX_NAMESAKES = 512;
+
+interface TakenMove extends Move {
+  /** Opens under `to` that it explained, less those that still went under `from`. */
+  support: number;
+}
+
+/** A route as one run sees it: some of its prefixes may have moved, as after a release or in another container. */
+export class Itinerary {
+  hits = 0;
+  misses = 0;
+  /** Of the latest hit. */
+  position = -1;
+  /** Rises whenever a stop comes to mean another file. */
+  version = 0;
+  /** The longest `from` first. */
+  private moves: TakenMove[] = [];
+  private votes: Map<string, number> | undefined;
+
+  /**
+   * `distance` is below 1, and 0 for a route of this very command. `isOwn` says that the route was learned from
+   * this user, or imported.
+   */
+  constructor(
+    private readonly model: Model,
+    public route: Route,
+    readonly distance: number,
+    readonly isOwn: boolean,
+    private readonly uid: number,
+  ) {}
+
+  /** The lowest is the best. One open that tells two routes apart outweighs all that was known at the exec. */
+  get penalty(): number {
+    return this.misses + this.distance;
+  }
+
+  get hasMoved(): boolean {
+    return this.moves.length > 0;
+  }
+
+  /** How many opens have borne its moves out. */
+  get support(): number {
+    return this.moves.reduce((sum, { support }) => sum + support, 0);
+  }
+
+  /** Where one of the route's files is now. */
+  pathHere(original: FileId): BytePath {
+    const path = this.model.files.path(original);
+    const move = this.moves.find(({ from }) => isUnder(path, from));
+    return move ? movePath(path, move.from, move.to) : path;
+  }
+
+  /** The same as an id; NO_FILE if the model does not have it. */
+  here(original: FileId): FileId {
+    return this.hasMoved && original !== NO_FILE ? this.model.files.find(this.pathHere(original)) : original;
+  }
+
+  /** Gives a moved file an id if it has none. It counts as visited only once it is opened. NO_FILE without room. */
+  introduce(original: FileId, path: BytePath): FileId {
+    const { files } = this.model;
+    const known = files.find(path);
+    const file = known === NO_FILE ? this.model.addIfRoom(path, this.uid) : known;
+    if (known !== NO_FILE || file === NO_FILE) return file;
+    files.sizes[file] = files.sizes[original];
+    files.kinds[file] = files.kinds[original];
+    files.programs[file] = this.here(files.programs[original]);
+    files.origins[file] = original;
+    this.model.guesses++;
+    // Its neighbours were no scan, however many they are.
+    files.waves[file] = files.waves[original];
+    return file;
+  }
+
+  /** The file that the route knows in place of this one, or else the file itself. */
+  original(file: FileId): FileId {
+    if (!this.hasMoved || file === NO_FILE) return file;
+    const original = this.originalAt(this.model.files.path(file));
+    return original === NO_FILE ? file : original;
+  }
+
+  originalAt(path: BytePath): FileId {
+    const { files } = this.model;
+    for (const { from, to } of this.moves) {
+      const original = isUnder(path, to) ? files.find(movePath(path, to, from)) : NO_FILE;
+      if (original !== NO_FILE && this.pathHere(original) === path) return original;
+    }
+    return files.find(path);
+  }
+
+  positionOf(key: number): number | undefined {
+    return positionOn(this.route.stops, this.model.files, this.original(fileAt(key)) | (key & LOOKUP));
+  }
+
+  /** Takes the run's next file, and gives its position. Only `mayMove` lets an unexpected one suggest a move. */
+  observe(file: FileId, touched: ReadonlySet<number>, mayMove: boolean): number | undefined {
+    if (this.hasMoved) this.weighMoves(file);
+    const position = this.positionOf(file) ?? (mayMove ? this.findMoved(file, touched) : undefined);
+    if (position === undefined) this.misses++;
+    else this.hit(position);
+    return position;
+  }
+
+  hit(position: number): void {
+    this.hits++;
+    this.position = position;
+  }
+
+  /** The command's binary is elsewhere than the route's. */
+  observeBinary(binary: FileId): void {
+    const proposal = this.propose(this.route.binary, binary);
+    if (proposal) this.vote(proposal, new Set());
+  }
+
+  forget(gone: Uint8Array): void {
+    this.position = this.keptBefore(this.position + 1, gone) - 1;
+    this.route = without(this.route, gone);
+  }
+
+  /** What a position becomes in `forget`. */
+  keptBefore(position: number, gone: Uint8Array): number {
+    return this.route.stops.subarray(0, position).filter((stop) => gone[fileAt(stop)] !== 1).length;
+  }
+
+  private weighMoves(file: FileId): void {
+    const path = this.model.files.path(file);
+    const gained = this.moves.find(({ to }) => isUnder(path, to));
+    const left = this.moves.find(({ from }) => isUnder(path, from));
+    if (gained && this.original(file) !== file) gained.support++;
+    else if (left && !(gained && isUnder(gained.to, left.from)) && --left.support < 0) {
+      this.moves = this.moves.filter((move) => move !== left);
+      this.version++;
+    }
+  }
+
+  private propose(original: FileId, file: FileId): (Move & { votes: number; worth: number }) | undefined {
+    const { files } = this.model;
+    const move = moveBetween(files.path(original), files.path(file));
+    if (!move) return undefined;
+    const sameSize = files.sizes[file] > 0 && files.sizes[file] === files.sizes[original];
+    const isTelling = move.sharedParts > 1 || (sameSize && files.kinds[file] !== KIND.directory);
+    return { ...move, votes: isTelling ? 2 : 1, worth: 2 * move.sharedParts + Number(sameSize) };
+  }
+
+  /** Looks for a stop still to come that ends as the file does. Gives its position if that settles a move. */
+  private findMoved(file: FileId, touched: ReadonlySet<number>): number | undefined {
+    const { stops } = this.route;
+    let best: (Move & { votes: number; worth: number; position: number }) | undefined;
+    let tried = 0;
+    findByName(stops, this.model.files, file, (position) => {
+      const original = fileAt(stops[position]);
+      const gap = Math.abs(position - this.position - 1);
+      const proposal = !isLookup(stops[position]) && this.propose(original, file);
+      if (proposal && (proposal.votes > 1 || gap <= NEAR_POSITIONS) && !touched.has(this.here(original))) {
+        const worth = proposal.worth - gap / stops.length;
+        if (worth > (best?.worth ?? 0)) best = { ...proposal, worth, position };
+      }
+      return ++tried >= MAX_NAMESAKES;
+    });
+    return best && this.vote(best, touched) ? best.position : undefined;
+  }
+
+  private vote({ from, to, votes }: Move & { votes: number }, touched: ReadonlySet<number>): boolean {
+    const tally = (this.votes ??= new Map<string, number>());
+    const key = `${from}\0${to}`;
+    if (tally.size >= MAX_PROPOSALS && !tally.has(key)) tally.delete(tally.keys().next().value!);
+    tally.set(key, (tally.get(key) ?? 0) + votes);
+    if (tally.get(key)! < VOTES_TO_MOVE || this.moves.length >= MAX_MOVES) return false;
+    tally.delete(key);
+    // A directory that the run has been using has not moved: the new one only resembles it.
+    const { files } = this.model;
+    const inUse = this.moves.find((move) => isUnder(from, move.from));
+    const current = inUse ? movePath(from, inUse.from, inUse.to) : from;
+    let uses = 0;
+    for (const known of touched) {
+      const path = files.path(fileAt(known));
+      if (isLookup(known)) continue;
+      if (isUnder(path, to) && !isUnder(current, to)) uses--;
+      else if (isUnder(path, current)) uses++;
+    }
+    if (uses > 0) return false;
+    this.moves = [...this.moves.filter((move) => move.from !== from), { from, to, support: 0 }].sort(
+      (a, b) => b.from.length - a.from.length,
+    );
+    this.version++;
+    return true;
+  }
+}

@@ -1,0 +1,131 @@
+import { expect, test } from 'vitest';
+import { countPages } from '../../../src/engine/model/ranges.js';
+import { Runs } from './runs.js';
+
+const MIB = 256;
+const cold = { sizeBytes: 600 << 20, cachedPages: 0 };
+const mibQueued = (machine) =>
+  machine.requests.reduce((sum, { ranges }) => sum + countPages(ranges), 0) / MIB;
+const rangesQueued = (machine) => machine.requests.map(({ ranges }) => ranges);
+const shuffled = Array.from({ length: 600 }, (_, i) => [((i * 337) % 600) * MIB, MIB]).flat();
+
+function need(machine, pid, ranges, kind = 'miss') {
+  for (let i = 0; i < ranges.length; i += 2)
+    machine.send({ kind, pid, path: '/big', firstPage: ranges[i], pages: ranges[i + 1] });
+}
+
+/** One cold run of `/app` that needs these pages, after which the file is evicted. */
+function runCold(machine, ranges, details = {}, file = cold) {
+  machine.run('/app', details, (pid) => {
+    machine.open(pid, ['/big'], file);
+    need(machine, pid, ranges, details.touches ? 'touch' : 'miss');
+  });
+  machine.send({ kind: 'evict', path: '/big' });
+  return machine;
+}
+
+test('a few pages are read at the exec, and by any other program at the open', () => {
+  const machine = runCold(new Runs(), [500, 32]);
+  machine.open(machine.start('/unknown'), ['/big'], cold);
+  expect(rangesQueued(machine)).toEqual([[500, 32]]);
+  machine.settle();
+  machine.send({ kind: 'evict', path: '/big' });
+  machine.start('/app');
+  expect(rangesQueued(machine)).toEqual([[500, 32]]);
+});
+
+test('pages outlast runs without a miss', () => {
+  const machine = runCold(new Runs(), [500, 32]);
+  for (let i = 0; i < 5; i++)
+    machine.run('/app', {}, (pid) => machine.open(pid, ['/big'], { ...cold, cachedPages: 32 }));
+  machine.send({ kind: 'evict', path: '/big' });
+  for (let i = 0; i < 5; i++) runCold(machine, []);
+  machine.start('/app');
+  expect(rangesQueued(machine)).toEqual([[500, 32]]);
+});
+
+test('a grown file keeps its pages', () => {
+  const machine = runCold(new Runs(), [48_640, 1024]);
+  runCold(machine, [], {}, { ...cold, sizeBytes: cold.sizeBytes + 4096 });
+  machine.start('/app');
+  expect(rangesQueued(machine)[0][0]).toBe(48_640);
+});
+
+test('two commands of one program keep their own pages of a file', () => {
+  const machine = new Runs();
+  for (const command of [1, 2]) runCold(machine, [1000 * command, 8], { command, touches: true });
+  for (let i = 0; i < 2; i++) runCold(machine, [2000, 8], { command: 2, touches: true });
+  machine.start('/app', { command: 1 });
+  expect(rangesQueued(machine)).toEqual([[1000, 8]]);
+});
+
+test('a cached run teaches the pages that it touches', () => {
+  const machine = runCold(
+    new Runs(),
+    [900, 16, 0, 16],
+    { touches: true },
+    { ...cold, cachedPages: 600 * MIB },
+  );
+  machine.start('/app');
+  expect(rangesQueued(machine)).toEqual([[900, 16, 0, 16]]);
+});
+
+test('a long list is read in its order, a growing window ahead of the program, until it exits', () => {
+  const machine = runCold(new Runs(), shuffled);
+  const pid = machine.start('/app');
+  machine.open(pid, ['/big'], cold);
+  const windows = [];
+  for (let mib = 0; windows.length < 6; mib += windows.at(-1)) {
+    expect(rangesQueued(machine).flat()).toEqual(shuffled.slice(2 * mib, 2 * (mib + mibQueued(machine))));
+    windows.push(mibQueued(machine));
+    machine.answer({ kind: 'resident' });
+    // It catches up, and reads the next of its pages by itself.
+    need(machine, pid, shuffled.slice(2 * (mib + windows.at(-1))).slice(0, 2));
+  }
+  expect(windows).toEqual([1, 7, 28, 65, 65, 65]);
+  machine.exit(pid);
+  expect(machine.queued).toEqual([]);
+});
+
+test('a program that leaves the order of a long list is not read for', () => {
+  const machine = runCold(new Runs(), [0, 600 * MIB]);
+  const pid = machine.start('/app');
+  machine.open(pid, ['/big'], cold);
+  for (let i = 1; i < 600; i++) need(machine, pid, [((i * 337) % 600) * MIB, 1]);
+  expect(mibQueued(machine)).toBe(1);
+});
+
+test('what a command has stopped using fades', () => {
+  const machine = runCold(new Runs(), [0, 600 * MIB]);
+  for (let i = 0; i < 2; i++) runCold(machine, []);
+  expect(machine.model.routes.all()[0].pages.values().next().value.pages).toBe(MIB);
+});
+
+test('a file that is replaced by others of its size keeps only the latest pages', () => {
+  const machine = new Runs();
+  for (let release = 0; release < 8; release++) runCold(machine, [release * 10 * MIB, MIB]);
+  machine.start('/app');
+  expect(rangesQueued(machine)).toEqual([[70 * MIB, MIB]]);
+});
+
+test('prefetched pages that the program had to read after all are wasted', () => {
+  const machine = runCold(new Runs(), [500, 64]);
+  const pid = machine.start('/app');
+  machine.answer({ kind: 'read', bytes: 64 * 4096, startMs: 0, endMs: 1, device: 'disk' });
+  machine.open(pid, ['/big'], { ...cold, cachedPages: 1000 });
+  need(machine, pid, [500, 64]);
+  machine.exit(pid);
+  expect(machine.engine.outcomes.totals).toMatchObject({ used: 0, wasted: 1, savedMs: 0 });
+});
+
+test('an open with O_DIRECT withdraws the read, and two take the file off its route', () => {
+  const machine = runCold(new Runs(), [0, 600 * MIB]);
+  for (let i = 0; i < 2; i++)
+    machine.run('/app', {}, (pid) => {
+      machine.open(pid, ['/big'], { ...cold, direct: true });
+      expect(machine.queued).toEqual([]);
+      machine.open(pid, ['/other']);
+    });
+  machine.start('/app');
+  expect(machine.queued).not.toContain('/big');
+});

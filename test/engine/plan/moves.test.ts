@@ -1,0 +1,119 @@
+import { describe, expect, test } from 'vitest';
+import { Model } from '../../../src/engine/model/model.js';
+import { predictCarrying } from '../../../src/engine/model/queries.js';
+import { pathsOf } from '../../support/models.js';
+import { paths } from '../../support/scripted-machine.js';
+import { Runs } from './runs.js';
+
+const filesOf = (root, count = 100) => ['/usr/lib/libc', ...paths(`${root}/lib`, count)];
+
+describe('a known route under a new prefix', () => {
+  test.each([
+    ['a release directory', '/opt/app-1', '/opt/app-2'],
+    ['a mount point of another depth', '/tmp/.mount_a', '/run/user/1000/b'],
+    ['another container', '@overlay-0a', '@overlay-1b'],
+  ])('is followed from the exec: %s', (_, old, now) => {
+    const machine = new Runs();
+    machine.run(`${old}/bin/app`, {}, filesOf(old));
+    const pid = machine.start(`${now}/bin/app`, { command: 2, sizeBytes: 5000 });
+    expect(machine.queued).toEqual(filesOf(now).slice(0, 16));
+    machine.open(pid, filesOf(now).slice(0, 4));
+    expect(machine.queued).toEqual(filesOf(now).slice(4));
+  });
+
+  test('is followed from the first opens, if the command is the same', () => {
+    const machine = new Runs();
+    machine.run('/python', {}, filesOf('/srv/1'));
+    machine.run('/python', {}, (pid) => {
+      machine.open(pid, filesOf('/srv/2').slice(0, 6));
+      expect(machine.queued).toEqual(filesOf('/srv/2').slice(6));
+      machine.open(pid, filesOf('/srv/2').slice(6));
+    });
+    machine.start('/python');
+    expect(machine.queued).toEqual(filesOf('/srv/2'));
+  });
+
+  test('can have several parts that moved apart', () => {
+    const tree = (hash) => ['a', 'b', 'c'].flatMap((name) => paths(`/store/${hash}-${name}/${name}`, 30));
+    const machine = new Runs();
+    machine.run('/python', {}, tree('x'));
+    machine.open(machine.start('/python'), tree('y'));
+    expect(tree('y').filter((path) => !machine.submitted.includes(path))).toHaveLength(3);
+  });
+
+  test('brings the pages of its large files along, its binary included', () => {
+    const machine = new Runs();
+    const binary = { sizeBytes: 50 << 20, cachedPages: 0 };
+    machine.run('/r1/bin/app', binary, (pid) =>
+      machine.send({ kind: 'miss', pid, path: '/r1/bin/app', firstPage: 9000, pages: 32 }),
+    );
+    machine.start('/r2/bin/app', { ...binary, sizeBytes: binary.sizeBytes + 8192 });
+    expect(machine.requests).toMatchObject([{ path: '/r2/bin/app', ranges: [9000, 34] }]);
+  });
+
+  test('is given up when the opens disagree, and leaves nothing in the model', () => {
+    const machine = new Runs();
+    const others = paths('/r2/other', 10).map((path) => `${path}.x`);
+    machine.run('/r1/bin/app', {}, paths('/r1/lib', 1000));
+    const known = pathsOf(machine.model);
+    machine.run('/r2/bin/app', {}, (pid) => {
+      machine.open(pid, others);
+      expect([machine.submitted.length, machine.queued]).toEqual([16, []]);
+    });
+    machine.rest();
+    expect(pathsOf(machine.model)).toEqual([...known, '/r2/bin/app', ...others].sort());
+  });
+
+  test('is not mistaken for a neighbour with the same names', () => {
+    const machine = new Runs();
+    machine.run('/node', {}, paths('/modules/a', 50));
+    const pid = machine.start('/node');
+    machine.open(pid, [...paths('/modules/a', 5), '/modules/b/5', '/modules/b/6']);
+    expect(machine.queued).toEqual(paths('/modules/a', 45, 5));
+  });
+
+  test('leaves out what is excluded', () => {
+    const machine = new Runs({ admitsPath: (path) => path !== '/r2/lib/3' });
+    machine.run('/r1/bin/app', {}, paths('/r1/lib', 5));
+    machine.start('/r2/bin/app');
+    expect(machine.queued).toEqual([0, 1, 2, 4].map((name) => `/r2/lib/${name}`));
+  });
+
+  test('says where each prediction came from', () => {
+    const records = [];
+    const machine = new Runs({ onOutcome: (prefetch) => records.push({ ...prefetch }) });
+    machine.run('/r1/bin/app', {}, ['/r1/lib/a', '/libc']);
+    expect(predictCarrying(machine.model, ['/r2/bin/app'], 9)).toMatchObject([
+      { path: '/r2/lib/a', carriedFrom: '/r1/lib/a' },
+      { path: '/libc' },
+    ]);
+    machine.start('/r2/bin/app');
+    machine.answer({ kind: 'read', bytes: 4096, startMs: 0, endMs: 1, device: 'disk' });
+    expect(records.map(({ carriedFrom }) => carriedFrom)).toEqual(['/r1/lib/a', undefined]);
+  });
+});
+
+test.each([
+  ['its own binary', (release) => [`/r${release}/bin/app`, { command: release, place: release }]],
+  ['a shared interpreter', (release) => ['/python', { command: release }]],
+  ['one command line', () => ['/python', {}]],
+])('after 50 releases the model is no larger than after five: %s', (_, commandOf) => {
+  const machine = new Runs();
+  const sizes = [];
+  for (let release = 1; release <= 50; release++) {
+    for (let run = 0; run < 2; run++) machine.run(...commandOf(release), filesOf(`/r${release}`));
+    machine.rest();
+    sizes.push([machine.model.files.count, machine.model.routes.count]);
+  }
+  expect(sizes.at(-1)).toEqual(sizes[4]);
+  expect(Model.load('epcm', machine.model.save()).files.count).toBe(sizes[4][0]);
+});
+
+test('a checkout that is still in use outlasts any number of newer ones', () => {
+  const machine = new Runs();
+  for (const release of [1, 2, 3, 1, 4, 5, 1, 6, 7, 1, 8, 9])
+    machine.run(`/r${release}/bin/app`, {}, filesOf(`/r${release}`));
+  machine.rest();
+  expect(pathsOf(machine.model)).toEqual(expect.arrayContaining(filesOf('/r1')));
+  expect(machine.model.routes.count).toBe(4);
+});

@@ -1,0 +1,55 @@
+import { expect, test } from 'vitest';
+import { pathsOf } from '../../support/models.js';
+import { paths } from '../../support/scripted-machine.js';
+import { Runs } from './runs.js';
+
+const [ours, theirs] = [
+  ['/home/a/app/x', '/home/a/app/y'],
+  ['/home/b/app/p', '/home/b/app/q'],
+];
+
+test.each([
+  ['another user', { uid: 2000 }],
+  ['the same user in another directory of that name', { cwd: 2 }],
+])('a route is not spoilt by %s', (_, other) => {
+  const machine = new Runs();
+  machine.run('/make', {}, ours);
+  for (let run = 0; run < 5; run++) machine.run('/make', other, theirs);
+  machine.start('/make');
+  expect(machine.queued).toEqual(ours);
+});
+
+test("one user's flood of files and commands leaves another's alone", () => {
+  const machine = new Runs({ maxFiles: 2000 });
+  machine.run('/app', {}, paths('/home/a', 1000));
+  for (let command = 1; command <= 4500; command++)
+    for (let run = 0; run < 3; run++)
+      machine.run('/flood', { uid: 2000, command }, [`/home/b/${command % 1500}`]);
+  expect(pathsOf(machine.model).filter((path) => path.startsWith('/home/a')).length).toBeGreaterThanOrEqual(
+    1000,
+  );
+  expect(machine.model.routes.all().filter(({ uid }) => uid === 1000)).toHaveLength(1);
+});
+
+test("what another user taught, or a move suggests, is read only with this user's rights", () => {
+  const machine = new Runs();
+  machine.run('/r1/bin/app', {}, ['/r1/lib/a']);
+  const askedFor = (path, uid) => {
+    const pid = machine.start(path, { uid });
+    const asked = machine.requests.map((request) => [request.path, request.uid]);
+    machine.exit(pid);
+    machine.settle();
+    return asked;
+  };
+  expect(askedFor('/r1/bin/app', 1000)).toEqual([['/r1/lib/a', undefined]]);
+  expect(askedFor('/r1/bin/app', 2000)).toEqual([['/r1/lib/a', 2000]]);
+  expect(askedFor('/r2/bin/app', 1000)).toEqual([['/r2/lib/a', 1000]]);
+});
+
+test('imported knowledge serves every user, at full depth', () => {
+  const [teacher, machine] = [new Runs(), new Runs()];
+  teacher.run('/app', {}, paths('/f', 200));
+  machine.model.absorb(teacher.model);
+  machine.start('/app', { uid: 2000, cwd: 99 });
+  expect(machine.requests.map(({ path, uid }) => uid ?? path)).toEqual(paths('/f', 200));
+});
