@@ -16,6 +16,8 @@ const ATTACH_TIMEOUT_MS = 300_000;
 const SILENCE_MS = 10_000;
 /** After that, time to read what may have come while it was this process that did not run. */
 const LAST_CHANCE_MS = 2000;
+/** The request may be made for every file that is prefetched. */
+const SAMPLE_AGAIN_MS = 500;
 
 /** One run of the script, and all that the daemon knows of that run's state in the kernel. */
 export class Attachment {
@@ -35,6 +37,7 @@ export class Attachment {
   private resending = false;
   private resetting = false;
   private lastEventMs = 0;
+  private sampledAgainMs = -Infinity;
   private verdict: string | undefined;
 
   constructor(
@@ -75,6 +78,13 @@ export class Attachment {
 
   giveWay(): void {
     this.pump.giveWay();
+  }
+
+  sampleAgain(): void {
+    const nowMs = performance.now();
+    if (nowMs - this.sampledAgainMs < SAMPLE_AGAIN_MS) return;
+    this.sampledAgainMs = nowMs;
+    this.requests.send(REQUEST.sampleAgain);
   }
 
   launch<T>(spawnChild: () => T): T {

@@ -2,6 +2,8 @@ import type { StreamEvent } from '../../base/events.js';
 
 /** A gap this long ends a burst of opens. */
 const QUIET_MS = 100;
+/** For this long after a wait for storage, another is expected. */
+const COLD_MS = 1000;
 const MIN_PATIENCE_MS = 2;
 /** One read from sleep costs bpftrace and the daemon up to 1 ms on a virtual machine, so this keeps to 1%. */
 const MAX_PATIENCE_MS = 100;
@@ -9,26 +11,36 @@ const HURRY_MS = 25;
 /** At most this many should collect in the kernel; its smallest buffer holds about 8,000. */
 const MAX_WAITING_EVENTS = 2000;
 
+function isWait(event: StreamEvent): boolean {
+  if (event.kind === 'open' || event.kind === 'exec') return event.cachedPages === 0 && event.sizeBytes > 0;
+  return event.kind === 'miss' || event.kind === 'lookup';
+}
+
 /**
  * Decides how long events may wait to be read together. Warm opens wait for as long as their burst has
- * lasted, so the start of a program is seen at once and the rest of it cheaply.
+ * lasted, so the start of a program is seen at once and the rest of it cheaply. A wait for storage
+ * starts the burst again.
  */
 export class Batching {
   private burstStartMs = 0;
   private burstEvents = 0;
-  private lastOpenMs = -Infinity;
+  private lastBusyMs = -Infinity;
+  private lastWaitMs = -Infinity;
   private hurried = { patienceMs: 0, untilMs: -Infinity };
 
   note(events: readonly StreamEvent[], nowMs: number): void {
     for (const event of events) {
       this.burstEvents++;
-      if (event.kind !== 'open' && event.kind !== 'exec') continue;
-      const cold = event.cachedPages === 0 && event.sizeBytes > 0;
-      if (cold || event.timeMs - this.lastOpenMs >= QUIET_MS) {
+      const waited = isWait(event);
+      const isOpen = event.kind === 'open' || event.kind === 'exec';
+      if (waited) this.lastWaitMs = event.timeMs;
+      // Touches come as thickly as opens, but must not hold up the misses of a program that is reading from storage.
+      const isBusy = isOpen || (event.kind === 'touch' && event.timeMs - this.lastWaitMs >= COLD_MS);
+      if (waited || (isBusy && event.timeMs - this.lastBusyMs >= QUIET_MS)) {
         this.burstStartMs = nowMs;
         this.burstEvents = 0;
       }
-      this.lastOpenMs = event.timeMs;
+      if (isBusy) this.lastBusyMs = event.timeMs;
     }
   }
 
@@ -40,7 +52,7 @@ export class Batching {
   }
 
   patienceMs(nowMs: number): number {
-    if (nowMs - this.lastOpenMs >= QUIET_MS) return 0;
+    if (nowMs - this.lastBusyMs >= QUIET_MS) return 0;
     const ageMs = (nowMs - this.burstStartMs) * Math.min(1, MAX_WAITING_EVENTS / this.burstEvents);
     return Math.round(Math.min(this.mostPatienceMs(nowMs), Math.max(MIN_PATIENCE_MS, ageMs)));
   }

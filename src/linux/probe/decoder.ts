@@ -2,7 +2,24 @@
 import type { BytePath } from '../../base/path.js';
 
 /** How many numbers follow each letter. */
-const FIELD_COUNTS = { N: 5, O: 6, D: 4, X: 11, M: 5, B: 5, V: 2, F: 3, Q: 2, S: 1, A: 3, H: 1 } as const;
+const FIELD_COUNTS = {
+  N: 5,
+  O: 6,
+  D: 4,
+  X: 12,
+  I: 8,
+  M: 5,
+  B: 5,
+  T: 5,
+  W: 7,
+  E: 4,
+  V: 2,
+  F: 3,
+  Q: 2,
+  S: 1,
+  A: 3,
+  H: 1,
+} as const;
 const MAX_LINE_BYTES = 512;
 const MAX_DIGITS = 16;
 const NEWLINE = 10;
@@ -19,6 +36,8 @@ export interface WireRecord {
   kind: RecordKind;
   /** In the order of the wire, so the first is the time. */
   fields: number[];
+  /** For `W`. */
+  bytes?: BytePath;
 }
 
 export interface NamePiece {
@@ -79,22 +98,28 @@ export class Decoder {
       if (at === first || at - first > MAX_DIGITS) return false;
       fields[field] = value;
     }
-    if (kind === 'N') return at < end && bytes[at] === SPACE && this.parseName(fields, bytes, at + 1, end);
-    if (at !== end) return false;
-    this.sink.record({ kind, fields });
+    if (kind !== 'N' && kind !== 'W') {
+      if (at === end) this.sink.record({ kind, fields });
+      return at === end;
+    }
+    const text = at < end && bytes[at] === SPACE ? this.unescape(bytes, at + 1, end) : undefined;
+    if (text === undefined) return false;
+    if (kind === 'W') this.sink.record({ kind, fields, bytes: text });
+    else {
+      const [id, parent, device, length, offset] = fields;
+      this.sink.name({ id, parent, device, length, offset, bytes: text });
+    }
     return true;
   }
 
-  private parseName(fields: number[], bytes: Buffer, start: number, end: number): boolean {
-    if ((end - start) % 4 !== 0) return false;
+  private unescape(bytes: Buffer, start: number, end: number): BytePath | undefined {
+    if ((end - start) % 4 !== 0) return undefined;
     let size = 0;
     for (let at = start; at < end; at += 4) {
       const byte = (HEX[bytes[at + 2]] << 4) | HEX[bytes[at + 3]];
-      if (bytes[at] !== BACKSLASH || byte < 0) return false;
+      if (bytes[at] !== BACKSLASH || byte < 0) return undefined;
       this.nameBytes[size++] = byte;
     }
-    const [id, parent, device, length, offset] = fields;
-    this.sink.name({ id, parent, device, length, offset, bytes: this.nameBytes.toString('latin1', 0, size) });
-    return true;
+    return this.nameBytes.toString('latin1', 0, size);
   }
 }

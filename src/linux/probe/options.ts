@@ -22,8 +22,8 @@ export interface ProbeOptions extends Scope {
   repeats?: boolean;
   /** Report every touch and every lookup of the watched processes, cached or not. */
   detail?: 'all';
-  /** Find touches as on a kernel before 6.12, whatever this one offers. */
-  touchFallback?: boolean;
+  /** Find touches as on a kernel before 6.12, whatever this one offers; with 'mappings', also without page faults. */
+  touchFallback?: boolean | 'mappings';
   /** Events in order of time. The array is the receiver's to keep. */
   onEvents: (events: StreamEvent[]) => void;
   onState?: (state: ProbeState, reason?: string) => void;

@@ -58,6 +58,11 @@ export class Probe {
     this.attachment?.giveWay();
   }
 
+  /** Has each command's next run report its touches, within the budget, although an earlier run did. */
+  sampleAgain(): void {
+    this.attachment?.sampleAgain();
+  }
+
   /** Root's children of this process are not watched, except those that `spawnChild` starts before it returns. */
   launch<T>(spawnChild: () => T): T {
     return this.attachment ? this.attachment.launch(spawnChild) : spawnChild();

@@ -2,7 +2,14 @@ import { randomInt } from 'node:crypto';
 import { getPriority } from 'node:os';
 
 /** As in bpf/prefetchd.bt. */
-export const REQUEST = { mark: 0, resendNames: 1, reset: 2, beginLaunch: 3, endLaunch: 4 } as const;
+export const REQUEST = {
+  mark: 0,
+  resendNames: 1,
+  reset: 2,
+  beginLaunch: 3,
+  endLaunch: 4,
+  sampleAgain: 5,
+} as const;
 const SERIALS = 128;
 /** A request is lost when the probe is not attached yet, and its answer when the buffer is full. */
 const RETRY_MS = [25, 250, 2000];

@@ -1,19 +1,23 @@
 import { constants, existsSync, readFileSync, statfsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { SMALL_FILE_BYTES } from '../../base/events.js';
 import { BadInput, Failure } from '../../base/failure.js';
 import { installedFile } from '../../base/installation.js';
 import { printable } from '../../base/path.js';
-import type { Scope } from './options.js';
+import { machinePageBytes } from '../system/page-size.js';
+import { BTF } from './bpftrace.js';
+import { KernelTypes } from './kernel-types.js';
+import { expandMacros, type Settings } from './macros.js';
+import type { ProbeOptions, Scope } from './options.js';
+import { withStructs } from './structs.js';
+import { canFindMappings, canFollowFaults, isLinuxAtLeast, touchSource } from './touch-source.js';
 
-const SOURCE = installedFile('bpf/prefetchd.bt');
+const SOURCES = ['prefetchd', 'files', 'pages', 'touches', 'lookups'];
 const CGROUP2_MAGIC = 0x63677270;
 const CGROUP2_MOUNTS = ['/sys/fs/cgroup', '/sys/fs/cgroup/unified'];
 const HIGHEST_UID = 2 ** 32 - 2;
 
-type Settings = Record<string, string | number | bigint>;
-
-export interface ScriptOptions extends Scope {
-  repeats?: boolean;
+export interface ScriptOptions extends Scope, Pick<ProbeOptions, 'repeats' | 'detail' | 'touchFallback'> {
   token: number;
   tracefs: string;
 }
@@ -46,18 +50,33 @@ export function scopeSettings({ uids = [], cgroup, launchedOnly = false }: Scope
   };
 }
 
-/** Versions of bpftrace differ in what a macro may hold, so they are given none. */
-function expandMacros(source: string, settings: Settings): string {
-  const macros = new Map<string, string>();
-  const body = source
-    .replace(/^\s*\/\/.*\n/gm, '')
-    .replace(/^#define (\w+) ((?:.*\\\n)*.*)\n/gm, (_, name: string, text: string) => {
-      macros.set(name, String(settings[name] ?? text.replaceAll('\\\n', '\n')));
-      return '';
-    });
-  const expand = (text: string): string =>
-    text.replace(/\b[A-Z][A-Z_]+\b/g, (word) => (macros.has(word) ? expand(macros.get(word)!) : word));
-  return expand(body);
+function touchSettings(options: ScriptOptions): Settings {
+  const source = touchSource(options, options.tracefs);
+  const all = options.detail === 'all';
+  return {
+    TOUCHES: Number(source !== 'none'),
+    CACHE_HITS: Number(source === 'cache'),
+    READ_CALLS: Number(source === 'calls' || source === 'mappings'),
+    PAGE_FAULTS: Number((source === 'cache' || source === 'calls') && canFollowFaults(options.tracefs)),
+    MAP_CALLS: Number(source !== 'none'),
+    WHOLE_MAPPINGS: Number(source === 'mappings'),
+    INTERPRETER: Number(all && canFindMappings()),
+    // In pages. Linux 6.18 maps all of any folio at a fault, and earlier ones only a huge page.
+    LEAST_WHOLE_FOLIO: isLinuxAtLeast(6, 18) ? 2 : 512,
+  };
+}
+
+/** Takes out the tracepoints that this machine lacks, and each program that is left with none. */
+function withoutMissing(script: string, events: string): string {
+  return script.replace(
+    /^((?:tracepoint:.*\n)+)([^]*?)(?=^tracepoint:|^interval:|$(?![^]))/gm,
+    (_, list: string, program: string) => {
+      const present = list
+        .split(/,?\n/)
+        .filter((point) => point && existsSync(join(events, ...point.split(':').slice(1))));
+      return present.length > 0 ? `${present.join(',\n')}\n${program}` : '';
+    },
+  );
 }
 
 /** The program for bpftrace, fitted to this kernel and scope. */
@@ -68,13 +87,19 @@ export function buildScript(options: ScriptOptions): string {
     throw new Failure(
       'This kernel has no tracepoints for system calls. Boot one built with CONFIG_FTRACE_SYSCALLS=y.',
     );
-  return expandMacros(readFileSync(SOURCE, 'utf8'), {
+  const types = new KernelTypes(readFileSync(BTF));
+  const source = SOURCES.map((name) => readFileSync(installedFile(`bpf/${name}.bt`), 'utf8')).join('');
+  const script = expandMacros(source, {
     TOKEN: options.token,
     ...scopeSettings(options),
-    DIRECT_FLAG: constants.O_DIRECT,
+    ...touchSettings(options),
+    ALL: Number(options.detail === 'all'),
     REPEATS: Number(options.repeats ?? false),
-    ...(/\border;/.test(readFileSync(addFormat, 'utf8')) ? {} : { FOLIO_ORDER: 0 }),
-  }).replace(/^tracepoint:syscalls:(\w+),\n/gm, (line, call: string) =>
-    existsSync(join(events, 'syscalls', call)) ? line : '',
-  );
+    FOLIOS: Number(/\border;/.test(readFileSync(addFormat, 'utf8'))),
+    BACKING_FILES: Number(types.member('backing_file', 'user_path') !== undefined),
+    DIRECT_FLAG: constants.O_DIRECT,
+    PAGE_SHIFT: Math.log2(machinePageBytes()),
+    SMALL_FILE_BYTES,
+  });
+  return withStructs(withoutMissing(script, events), types);
 }

@@ -1,16 +1,38 @@
 import { existsSync } from 'node:fs';
+import { release } from 'node:os';
 import { join } from 'node:path';
 import type { ProbeOptions } from './options.js';
 
 export const TOUCH_METHODS = {
   cache: "the page cache's tracepoints",
   calls: 'read calls and page faults',
+  mappings: 'read calls and whole mappings',
+  none: 'cache misses alone',
 } as const;
 
 export type TouchSource = keyof typeof TOUCH_METHODS;
 
-/** The page cache has had tracepoints for its hits since Linux 6.12. */
-export function touchSource(options: Pick<ProbeOptions, 'touchFallback'>, tracefs: string): TouchSource {
-  const hasHits = existsSync(join(tracefs, 'events/filemap/mm_filemap_map_pages'));
-  return hasHits && !options.touchFallback ? 'cache' : 'calls';
+export function isLinuxAtLeast(major: number, minor: number): boolean {
+  const [hasMajor, hasMinor] = release().split(/\D/).map(Number);
+  return hasMajor > major || (hasMajor === major && hasMinor >= minor);
+}
+
+/** The script finds the mapping at an address in the maple tree, which earlier kernels do not have. */
+export const canFindMappings = () => isLinuxAtLeast(6, 1);
+
+/** Only x86 has tracepoints for page faults. */
+export const canFollowFaults = (tracefs: string) =>
+  canFindMappings() && existsSync(join(tracefs, 'events/exceptions/page_fault_user'));
+
+/**
+ * The page cache has had tracepoints for its hits since Linux 6.12. A daemon does without touches before that,
+ * since the fallback runs at every read of a pipe or socket too.
+ */
+export function touchSource(
+  { detail, touchFallback }: Pick<ProbeOptions, 'detail' | 'touchFallback'>,
+  tracefs: string,
+): TouchSource {
+  if (!touchFallback && existsSync(join(tracefs, 'events/filemap/mm_filemap_map_pages'))) return 'cache';
+  if (!touchFallback && detail !== 'all') return 'none';
+  return touchFallback !== 'mappings' && canFollowFaults(tracefs) ? 'calls' : 'mappings';
 }

@@ -1,7 +1,14 @@
 import type { Volumes } from '../mounts/volumes.js';
-import { PAGE_BYTES, UNKNOWN, type StreamEvent } from '../../base/events.js';
+import {
+  PAGE_BYTES,
+  SMALL_FILE_BYTES,
+  UNKNOWN,
+  type OpenEvent,
+  type StreamEvent,
+} from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
 import type { WireRecord } from './decoder.js';
+import { Lookups } from './lookups.js';
 import { NO_SLOT } from './name-columns.js';
 import type { NameTable } from './names.js';
 import type { ProbeStats } from './options.js';
@@ -9,7 +16,7 @@ import type { ProbeStats } from './options.js';
 const INODES_FULL = 1;
 const CACHED_BIAS = 2;
 const MAX_EXECS_UNDER_WAY = 1024;
-const MAX_EARLY_RUNS = 16;
+const MAX_EARLY_RUNS = 64;
 
 interface EarlyRun {
   inode: number;
@@ -29,6 +36,10 @@ export class Translator {
   /** By process: pages read by an exec that has not yet named its binary. */
   private readonly earlyRuns = new Map<number, EarlyRun[]>();
   private readonly pagesPerMachinePage: number;
+  private readonly lookups = new Lookups({
+    name: (directoryId, rest, pid) => this.nameFrom(this.names.find(directoryId), rest, pid),
+    lookup: (pid, path) => this.events.push({ kind: 'lookup', timeMs: this.timeMs, pid, path }),
+  });
 
   constructor(
     private readonly names: NameTable,
@@ -50,7 +61,7 @@ export class Translator {
     return this.events;
   }
 
-  private translateOne({ kind, fields }: WireRecord): void {
+  private translateOne({ kind, fields, bytes }: WireRecord): void {
     const { timeMs, events } = this;
     const pid = fields[1];
     switch (kind) {
@@ -61,16 +72,29 @@ export class Translator {
         const cachedPages = directory ? UNKNOWN : this.cachedPages(fields[4]);
         const path = this.opened(this.names.find(fields[2]), pid, sizeBytes);
         const direct = !directory && fields[5] !== 0;
-        if (path) events.push({ kind: 'open', timeMs, pid, path, sizeBytes, cachedPages, directory, direct });
+        if (!path) break;
+        this.lookups.opened(fields[0], pid, path);
+        events.push({ kind: 'open', timeMs, pid, path, sizeBytes, cachedPages, directory, direct });
         break;
       }
       case 'X':
         this.exec(fields);
         break;
-      case 'M': {
+      case 'I':
+        this.load(fields, (file) => events.push({ kind: 'open', ...file, directory: false, direct: false }));
+        break;
+      case 'W':
+        this.lookups.piece(fields, bytes ?? '');
+        break;
+      case 'E':
+        this.lookups.decide(fields);
+        break;
+      case 'M':
+      case 'T': {
         const slot = this.names.find(fields[2]);
         // A file that was never named was never reported as opened.
-        if (this.lastPath(slot) && this.name(slot, pid)) this.miss(slot, pid, fields[3], fields[4]);
+        if (this.lastPath(slot) && this.name(slot, pid))
+          this.pages(kind === 'M' ? 'miss' : 'touch', slot, pid, fields[3], fields[4]);
         break;
       }
       case 'B':
@@ -97,24 +121,46 @@ export class Translator {
     }
   }
 
-  private exec([, pid, id, sizeBytes, cached, inode, command, place, cwd, uid]: number[]): void {
-    const runs = this.earlyRuns.get(pid)?.filter((run) => run.inode === inode) ?? [];
-    this.earlyRuns.delete(pid);
+  private exec(fields: number[]): void {
+    const [command, place, cwd, uid] = fields.slice(8);
+    const touches = fields[7] !== 0;
+    this.load(fields, (file) => {
+      this.events.push({ kind: 'exec', ...file, command, place, cwd, uid, touches });
+      this.lookups.executed(file.pid, file.path);
+    });
+  }
+
+  /** A file that an exec has mapped: `announce` reports it, and the pages that the exec needed follow. */
+  private load(
+    [, pid, id, sizeBytes, cached, inode, first, count]: number[],
+    announce: (file: Omit<OpenEvent, 'kind' | 'directory'>) => void,
+  ): void {
+    const early = this.earlyRuns.get(pid) ?? [];
+    const runs = early.filter((run) => run.inode === inode);
+    // The rest may be the interpreter's.
+    if (runs.length > 0)
+      this.earlyRuns.set(
+        pid,
+        early.filter((run) => run.inode !== inode),
+      );
     let cachedPages = this.cachedPages(cached);
     const slot = this.names.find(id);
     const path = this.opened(slot, pid, sizeBytes);
     if (!path) return;
     // What the exec itself had to read was not cached.
-    for (const { count } of runs)
-      if (cachedPages > 0) cachedPages = Math.max(0, cachedPages - count * this.pagesPerMachinePage);
-    const { timeMs } = this;
-    this.events.push({ kind: 'exec', timeMs, pid, path, sizeBytes, cachedPages, command, place, cwd, uid });
-    for (const { first, count } of runs) this.miss(slot, pid, first, count);
+    for (const run of runs)
+      if (cachedPages > 0) cachedPages = Math.max(0, cachedPages - run.count * this.pagesPerMachinePage);
+    announce({ timeMs: this.timeMs, pid, path, sizeBytes, cachedPages });
+    for (const run of runs) this.pages('miss', slot, pid, run.first, run.count);
+    if (count === 0 || sizeBytes <= SMALL_FILE_BYTES) return;
+    if (first > 0) this.pages('touch', slot, pid, 0, 1);
+    this.pages('touch', slot, pid, first, count);
   }
 
   /** Threads that end together can each see that they are the last. The later record counts. */
   private exit(pid: number): void {
     this.earlyRuns.delete(pid);
+    this.lookups.exited(pid);
     for (let at = this.events.length - 1; at >= Math.max(0, this.events.length - 16); at--) {
       const event = this.events[at];
       if (event.kind === 'fork' && event.child === pid) break;
@@ -124,15 +170,14 @@ export class Translator {
   }
 
   /** Pages past the size at the last open were written since, or only fill a large folio. */
-  private miss(slot: number, pid: number, first: number, count: number): void {
+  private pages(kind: 'miss' | 'touch', slot: number, pid: number, first: number, count: number): void {
     const firstPage = first * this.pagesPerMachinePage;
     const pages = Math.min(
       count * this.pagesPerMachinePage,
       Math.ceil(this.names.rows.sizes[slot] / PAGE_BYTES) - firstPage,
     );
     const path = this.lastPath(slot);
-    if (pages > 0 && path)
-      this.events.push({ kind: 'miss', timeMs: this.timeMs, pid, path, firstPage, pages });
+    if (pages > 0 && path) this.events.push({ kind, timeMs: this.timeMs, pid, path, firstPage, pages });
   }
 
   private holdEarlyRun(pid: number, run: EarlyRun): void {
@@ -154,6 +199,13 @@ export class Translator {
       return path;
     }
     if (slot !== NO_SLOT && this.names.inside(slot) !== undefined) return this.skip('mount out of reach');
+    this.lacksNames = true;
+    return this.skip('name lost');
+  }
+
+  private nameFrom(slot: number, rest: BytePath, pid: number): BytePath | undefined {
+    const inside = slot === NO_SLOT ? undefined : this.names.inside(slot);
+    if (inside) return this.volumes.nameFrom(this.names.rows.devices[slot], inside, rest, pid);
     this.lacksNames = true;
     return this.skip('name lost');
   }

@@ -17,10 +17,24 @@ test("a dense burst is read before the kernel's buffer fills", () => {
   expect(afterWarmBurst(1000, 200).patienceMs(1000)).toBe(10);
 });
 
-test('a cold open starts the burst again', () => {
-  const batching = afterWarmBurst(1000);
-  batching.note([open(1001, 0)], 1001);
-  expect(batching.patienceMs(1001)).toBe(2);
+test.each([open(1001, 0), { kind: 'miss', timeMs: 1001 }, { kind: 'lookup', timeMs: 1001 }])(
+  'a cold $kind starts the burst again',
+  (event) => {
+    const batching = afterWarmBurst(1000);
+    batching.note([event], 1001);
+    expect(batching.patienceMs(1001)).toBe(2);
+  },
+);
+
+test('touches are read together, unless a miss came shortly before', () => {
+  const batching = new Batching();
+  const touchUntil = (fromMs, untilMs) => {
+    for (let timeMs = fromMs; timeMs <= untilMs; timeMs++) batching.note([{ kind: 'touch', timeMs }], timeMs);
+    return batching.patienceMs(untilMs);
+  };
+  expect(touchUntil(0, 500)).toBe(100);
+  batching.note([{ kind: 'miss', timeMs: 500 }], 500);
+  expect(touchUntil(501, 1000)).toBe(0);
 });
 
 test('nothing waits after a quiet spell, even one full of evictions', () => {

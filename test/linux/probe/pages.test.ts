@@ -1,17 +1,14 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { chmodSync, copyFileSync, statSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
+import { PATIENTLY } from '../../support/cli.js';
 import { describeKernel } from '../../support/kernel.js';
 import { diskForTest, FILE_SYSTEMS } from '../../support/mounts.js';
 import { bytesRead } from '../../support/pages.js';
-import { below, dropPages, opened, watcherForSuite } from './watcher.js';
+import { below, dropPages, firstPages, opened, pagesOf, watcherForSuite } from './watcher.js';
 
 const PAGE = 4096;
-
-const pagesOf = (misses) =>
-  misses
-    .flatMap(({ firstPage, pages }) => Array.from({ length: pages }, (_, i) => firstPage + i))
-    .sort((a, b) => a - b);
-const firstPages = (count) => Array.from({ length: count }, (_, page) => page);
 
 describeKernel('what the probe reports of the page cache', () => {
   const watcher = watcherForSuite();
@@ -53,8 +50,8 @@ describeKernel('what the probe reports of the page cache', () => {
         files: (root) => copyFileSync('/bin/ls', `${root}/ls`),
       });
       const events = await watcher.run([`${path}/ls`, '/']);
-      expect(events.find((event) => event.path === `${path}/ls`)).toMatchObject({
-        kind: 'exec',
+      expect(events.find(({ kind }) => kind === 'exec')).toMatchObject({
+        path: `${path}/ls`,
         cachedPages: 0,
         sizeBytes: statSync('/bin/ls').size,
       });
@@ -71,6 +68,15 @@ describeKernel('what the probe reports of the page cache', () => {
       { direct: false },
       { direct: true },
     ]);
+  });
+
+  test('the start of a long run of misses while its reader is still there', async () => {
+    const { path } = diskForTest({ megabytes: 32, files: { file: 2000 * PAGE } });
+    const script = `open F, 'file'; sysread F, $x, ${40 * PAGE}; <STDIN>`;
+    const reader = spawn('perl', ['-e', script], { uid: watcher.uid, cwd: path });
+    onTestFinished(() => reader.stdin.end() && once(reader, 'close'));
+    const missed = () => pagesOf(below(path, watcher.events, 'miss')).slice(0, 32);
+    await expect.poll(missed, PATIENTLY).toEqual(firstPages(32));
   });
 
   test('no miss for pages that are written', async () => {

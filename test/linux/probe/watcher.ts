@@ -76,3 +76,9 @@ export const opened = (root, events) => below(root, events).map((event) => event
 
 /** For clean files, also where there is no fsync. */
 export const dropPages = (path) => succeed(['dd', `if=${path}`, 'iflag=nocache', 'count=0', 'status=none']);
+
+export const pagesOf = (runs) =>
+  runs
+    .flatMap(({ firstPage, pages }) => Array.from({ length: pages }, (_, i) => firstPage + i))
+    .sort((a, b) => a - b);
+export const firstPages = (count) => Array.from({ length: count }, (_, page) => page);
