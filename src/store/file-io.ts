@@ -66,9 +66,10 @@ export async function writeAtomically(
   path: string,
   pieces: Iterable<Uint8Array>,
   beforeReplacing?: () => Promise<void>,
+  mode = 0o600,
 ): Promise<number> {
   const temporary = `${path}.${Math.floor(Math.random() * 2 ** 40).toString(36)}.tmp`;
-  const file = await open(temporary, 'wx', 0o600);
+  const file = await open(temporary, 'wx', mode);
   let bytes = 0;
   try {
     try {

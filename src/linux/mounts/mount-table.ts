@@ -68,7 +68,7 @@ export class MountTable implements Volumes {
   }
 
   nameFrom(device: number, directory: BytePath, rest: BytePath, pid: number): BytePath | undefined {
-    this.look({ exact: true });
+    this.look({ exact: device !== this.own.view.root?.kernelDevice });
     const view = this.processes.observer(pid, this.batchMs)?.view ?? this.own.view;
     const start = view.find(device, directory);
     if (!start) {
@@ -83,7 +83,8 @@ export class MountTable implements Volumes {
   }
 
   locate(path: BytePath, pid: number): Location | undefined {
-    this.look({ exact: true });
+    // The reader checks the mount that it ends on, so an old answer can only cost a prefetch.
+    this.look({ exact: path.startsWith('@') || this.own.view.mountAt(path) !== this.own.view.root });
     this.answered.add(path);
     if (path.startsWith('@')) return this.locateInVolume(path, pid);
     const mount = this.own.view.mountAt(path);

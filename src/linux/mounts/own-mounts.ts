@@ -11,10 +11,10 @@ const MAX_REMEMBERED = 1024;
 const MAX_VACATED = 32;
 
 /**
- * The kernel lists mounts only all at once, at about 15 ms a megabyte with the parsing. This rate is about 1% of a
+ * The kernel lists mounts only all at once, at up to 60 ms a megabyte with the parsing. This rate is under 1% of a
  * core, and only a host with hundreds of mounts that keep changing ever spends the reserve.
  */
-const LISTING_BYTES = { perMs: 512, reserve: 2 * 1024 ** 2 };
+const LISTING_BYTES = { perMs: 128, reserve: 2 * 1024 ** 2 };
 
 const O_PATH = 0o10000000;
 
@@ -107,19 +107,23 @@ export class OwnMounts {
     this.paidMs = Math.max(this.paidMs, this.now()) + text.length / LISTING_BYTES.perMs;
     const { added, removed } = this.takeLines(text.split('\n'));
     if (added.length + removed.length === 0 && this.view.root) return undefined;
-    const turnOf = (mount: MountEntry) => this.naming.get(siteOf(mount)) ?? this.turns;
-    const mounts = withRoot([...this.byLine.values()])
-      .map((mount) => ({ mount, turn: turnOf(mount) }))
-      .sort((a, b) => a.turn - b.turn)
-      .map(({ mount }) => mount);
+    const mounts = this.inTurns(withRoot([...this.byLine.values()]));
     const used = removed.filter((mount) => this.naming.has(siteOf(mount)));
-    const present = new Set(mounts.map((mount) => mount.mountPoint));
     this.vacated = [...new Set([...this.vacated, ...used.map((mount) => mount.mountPoint)])]
-      .filter((mountPoint) => !present.has(mountPoint))
+      .filter((mountPoint) => !mounts.some((mount) => mount.mountPoint === mountPoint))
       .slice(-MAX_VACATED);
     const lost = removed.filter((mount) => this.noted.delete(mount));
     this.view = new View(mounts);
     return { added, removed, renames: lost.length > 0 || this.outranksNoted(new Set(added)) };
+  }
+
+  /** Those that have given names first. */
+  private inTurns(mounts: MountEntry[]): MountEntry[] {
+    const points = new Set([...this.naming.keys()].map((site) => site.slice(site.lastIndexOf('\0') + 1)));
+    const turnOf = (mount: MountEntry) =>
+      (points.has(mount.mountPoint) ? this.naming.get(siteOf(mount)) : undefined) ?? this.turns;
+    const naming = mounts.filter((mount) => turnOf(mount) < this.turns).sort((a, b) => turnOf(a) - turnOf(b));
+    return [...new Set([...naming, ...mounts])];
   }
 
   private takeLines(lines: string[]): Omit<MountChange, 'renames'> {

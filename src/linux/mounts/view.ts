@@ -13,7 +13,8 @@ const OUTSIDE = -1;
 /** The root mount, then mounts of a whole file system or subvolume, then bind mounts of a part. */
 function rank(mount: MountEntry): number {
   if (mount.mountPoint === '/') return 0;
-  return mount.root === '/' || optionValues(mount, 'subvol')[0] === mount.root ? 1 : 2;
+  if (mount.root === '/') return 1;
+  return mount.type === 'btrfs' && optionValues(mount, 'subvol')[0] === mount.root ? 1 : 2;
 }
 
 /** The mounts that one process saw at one moment, and how the kernel would walk a path through them. */

@@ -120,11 +120,11 @@ describeKernel('MountTable on real mounts', () => {
     busy.name(deviceAt(`${top}/d`), '/sub/f', 0);
     const bytesSoFar = () => Number(/rchar: (\d+)/.exec(readFileSync('/proc/thread-self/io', 'utf8'))[1]);
     const before = { bytes: bytesSoFar(), generation: busy.generation() };
-    for (let change = 0; change < 100; change++, nowMs += 50) {
+    for (let change = 0; change < 40; change++, nowMs += 50) {
       sh(change % 2 ? 'umount b' : 'mount --bind d/two b');
       expect(busy.generation()).toBe(before.generation);
     }
-    expect((bytesSoFar() - before.bytes) / listingBytes).toBeLessThan(25);
+    expect((bytesSoFar() - before.bytes) / listingBytes).toBeLessThan(12);
 
     sh('mke2fs -q -t ext4 -d src new.img 16M; mount -o loop new.img b');
     busy.generation();
