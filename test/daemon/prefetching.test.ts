@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { BIN, daemonForTest, until } from '../support/daemon.js';
 import { describeKernel } from '../support/kernel.js';
 import { diskForTest, evictFile, FILE_SYSTEMS } from '../support/mounts.js';
-import { bytesRead, pin, wasRead } from '../support/pages.js';
+import { bytesRead, pin, rangesRead, wasRead } from '../support/pages.js';
 import { numbered, on, startReader, train, treeOf } from '../support/reader.js';
 
 const names = numbered('app/lib/module', 40);
@@ -81,7 +81,7 @@ describeKernel('the daemon, with the real probe and page cache', () => {
     await allRead([files[30]]);
   });
 
-  test('reads only the learned pages of a large file, and all of one that is read whole', async () => {
+  test('reads only the learned pages of a large file, and of one that is read whole only the start before its open', async () => {
     const disk = diskForTest({ files: { sparse: 100 << 20, whole: 40 << 20 } });
     const [sparse, whole] = on(disk, ['sparse', 'whole']);
     const script = `<STDIN>; open(F, "<", $ARGV[0]); sysseek(F, 60 << 20, 0); sysread(F, $b, 1 << 20);
@@ -92,14 +92,12 @@ describeKernel('the daemon, with the real probe and page cache', () => {
     training.child.stdin.end();
     await training;
     await daemon.settle();
-    const coldBytes = bytesRead(sparse);
     disk.emptyCaches();
 
     const waiting = start();
-    await allRead([whole]);
+    await until(() => bytesRead(whole) > 0 && bytesRead(sparse) > 0);
     await daemon.settle();
-    expect(bytesRead(sparse)).toBe(coldBytes);
-    expect(coldBytes).toBeLessThan(40 << 20);
+    expect([rangesRead(sparse), rangesRead(whole)]).toEqual([[60 * 256, 256], [0, 256]]);
     waiting.child.stdin.end();
     await waiting;
   });
