@@ -84,6 +84,8 @@ export class Pipeline implements PrefetchSink {
     const isNear = request.filesAhead < NEAR_FILES;
     this.prefetcher.submit(request, (result) => {
       if (result.kind === 'read') this.probe.hurry(isNear ? 0 : FAR_PATIENCE_MS);
+      // Prefetching hides which pages a program uses, so its next run should show them.
+      if (result.kind === 'read' && request.ranges) this.probe.sampleAgain();
       done(result);
     });
   }
