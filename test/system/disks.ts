@@ -1,8 +1,12 @@
 import { execFileSync } from 'node:child_process';
-import { copyFileSync, mkdirSync } from 'node:fs';
+import { copyFileSync, existsSync, mkdirSync, renameSync } from 'node:fs';
 import { CHECKOUT, copyCheckout } from '../support/checkout.js';
 
-export const BASE = process.env.PREFETCHD_TEST_CACHE ?? '/var/cache/prefetchd-test';
+const CACHE = process.env.PREFETCHD_TEST_CACHE ?? '/var/cache/prefetchd-test';
+/** The commit from whose package an upgrade must work. */
+const PREVIOUS_RELEASE = '2b731a0';
+/** xz would take the emulated machine minutes. */
+const UNCOMPRESSED = { DPKG_DEB_COMPRESSOR_TYPE: 'none' };
 
 const run = (command, args, env = {}) =>
   execFileSync('nice', [command, ...args], {
@@ -10,22 +14,36 @@ const run = (command, args, env = {}) =>
     env: { ...process.env, ...env },
   });
 
+export function makeBase(suite) {
+  run(`${CHECKOUT}/test/system/make-base.sh`, [suite, `${CACHE}/${suite}`]);
+  return `${CACHE}/${suite}`;
+}
+
+function previousPackage(scratch) {
+  const [kept, source] = [`${CACHE}/${PREVIOUS_RELEASE}.deb`, `${scratch}/previous`];
+  if (existsSync(kept)) return kept;
+  mkdirSync(source);
+  const script = `git -c safe.directory='*' -C "$0" archive ${PREVIOUS_RELEASE} | tar -x -C "$1"
+    cp "$("$1/scripts/deb.sh")" "$2"`;
+  run('sh', ['-ec', script, CHECKOUT, source, `${kept}.new`], UNCOMPRESSED);
+  renameSync(`${kept}.new`, kept);
+  return kept;
+}
+
 /**
  * The guest's two extra disks, made in `scratch`. /dev/vdb is for /home, where the user dev has a built
- * checkout, the Debian package and the machine's only Node. /dev/vdc is empty and slow.
+ * checkout, its Debian package, that of the previous release, and the machine's only Node. /dev/vdc is empty and slow.
  */
 export function makeDisks(scratch) {
-  run(`${CHECKOUT}/test/system/make-base.sh`, [BASE]);
-
   const home = `${scratch}/home/dev`;
   copyCheckout(`${home}/prefetchd`, ['node_modules', 'dist']);
   const nodeDirectory = `${home}/.nvm/versions/node/${process.version}/bin`;
   mkdirSync(nodeDirectory, { recursive: true });
   copyFileSync(process.execPath, `${nodeDirectory}/node`);
-  // xz would take the emulated machine minutes.
-  run(`${CHECKOUT}/scripts/deb.sh`, [home], { DPKG_DEB_COMPRESSOR_TYPE: 'none' });
+  run(`${CHECKOUT}/scripts/deb.sh`, [home], UNCOMPRESSED);
+  copyFileSync(previousPackage(scratch), `${home}/previous.deb`);
 
-  run('/sbin/mke2fs', ['-q', '-t', 'ext4', '-d', `${scratch}/home`, `${scratch}/home.img`, '1G']);
+  run('/sbin/mke2fs', ['-q', '-t', 'ext4', '-d', `${scratch}/home`, `${scratch}/home.img`, '2G']);
   run('/sbin/mke2fs', ['-q', '-t', 'ext4', '-b', '4096', `${scratch}/slow.img`, '64M']);
   return [`file=${scratch}/home.img`, `file=${scratch}/slow.img,throttling.iops-read=200`];
 }

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { statSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 
 /** Fixed addresses let qemu reuse translated code. On a busy host it stalls past the usual time limits. */
@@ -7,17 +8,22 @@ const KERNEL_ARGUMENTS =
   'root=/dev/vda ro console=ttyS0 panic=-1 mitigations=off norandmaps nowatchdog no_timer_check ' +
   'systemd.default_timeout_start_sec=600 systemd.default_device_timeout_sec=600';
 
+/** /dev/kvm can exist and yet hang a guest, so it is used only on request. */
+const ACCELERATOR = process.env.PREFETCHD_TEST_ACCEL ?? 'tcg';
+const FIRST_WORD_MS = 90_000;
+
 /** A machine in qemu, without a network. Its disks keep what is written to them until it is closed. */
 export class Guest {
   #qemu;
   #lines;
   #console;
+  #ending = 'qemu has exited';
 
   /** `disks` are qemu drive options, and appear from /dev/vdb on. */
-  constructor({ base, disks, consoleLog }) {
+  constructor({ base, disks, consoleLog, firstWordMs = FIRST_WORD_MS }) {
     const drives = [`file=${base}/root.img`, ...disks];
     const options = [
-      ['-accel', 'kvm', '-accel', 'tcg', '-smp', '2', '-m', '2G'],
+      ['-accel', ACCELERATOR, '-smp', '1', '-m', '2G'],
       ['-nodefaults', '-nic', 'none', '-display', 'none', '-serial', `file:${consoleLog}`],
       ['-kernel', `${base}/vmlinuz`, '-initrd', `${base}/initrd.img`, '-append', KERNEL_ARGUMENTS],
       ...drives.map((drive) => ['-drive', `${drive},format=raw,if=virtio,snapshot=on`]),
@@ -30,11 +36,16 @@ export class Guest {
     });
     this.#lines = createInterface(this.#qemu.stdout)[Symbol.asyncIterator]();
     this.#console = consoleLog;
+    setTimeout(() => {
+      if (statSync(consoleLog, { throwIfNoEntry: false })?.size !== 0) return;
+      this.#ending = `The guest has printed nothing under -accel ${ACCELERATOR}`;
+      this.#qemu.kill('SIGKILL');
+    }, firstWordMs).unref();
   }
 
   async #nextLine() {
     const { value, done } = await this.#lines.next();
-    if (done) throw new Error(`qemu has exited. The guest's console is in ${this.#console}.`);
+    if (done) throw new Error(`${this.#ending}. Its console is in ${this.#console}.`);
     return value;
   }
 

@@ -1,13 +1,17 @@
-// One life of the service on Debian 12 with real systemd, from installation to removal. The steps run in order.
+// One life of the service on one release of Debian with real systemd, from installation to removal. The steps run in order.
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { BASE, makeDisks } from './disks.js';
+import { afterAll, beforeAll, beforeEach, describe, expect, inject, test } from 'vitest';
+import { makeBase, makeDisks } from './disks.js';
 import { Guest } from './guest.js';
 
 const INSTALL = 'SUDO_USER=dev /home/dev/prefetchd/install.sh';
 const CONFIG = '/etc/prefetchd/config.toml';
 const AS_DEV = 'setpriv --reuid dev --regid dev --init-groups';
+const STATE = '/var/lib/prefetchd';
+const NODE = '/usr/local/lib/prefetchd/node';
+const METRICS = '/var/lib/prometheus/node-exporter/prefetchd.prom';
+const RECIPES = '/home/dev/prefetchd/packaging/recipes';
 const FILE_BYTES = 32 * 1024;
 const [ERROR, WARNING, INFO] = [3, 4, 6];
 
@@ -19,7 +23,13 @@ const succeeds = async (script) => (await guest.attempt(script)).status === 0;
 const property = (name) => run(`systemctl show --property ${name} --value prefetchd`);
 const ask = async (command) => JSON.parse(await run(`prefetchd ${command} --json`));
 const knows = async (path) => (await ask(`explain ${path}`)).known;
-const untilActive = () => expect.poll(() => property('ActiveState'), { timeout: 600_000 }).toBe('active');
+const untilActive = () =>
+  expect
+    .poll(() => property('ActiveState,StatusText').then((text) => text.split('\n').sort()), {
+      timeout: 600_000,
+      interval: 3000,
+    })
+    .toEqual(['active', 'running']);
 
 async function journal(match = '--unit prefetchd') {
   const lines = (await run(`journalctl --sync; journalctl --boot --output json ${match}`)).split('\n');
@@ -43,8 +53,8 @@ async function residentBytes(directory, enter = '') {
 }
 
 /** Trains on the reader, empties the cache, and finds its last file resident while it waits at the third. */
-async function expectPrefetching(directory, enter = '') {
-  const reader = `${enter} ${AS_DEV} reader ${directory}`;
+async function expectPrefetching(directory, enter = '', user = AS_DEV) {
+  const reader = `${enter} ${user} reader ${directory}`;
   const emptyCache = `${enter} bash -ec 'for file in ${directory}/*; do dd if=$file iflag=nocache count=0; done'`;
   await makeFiles(directory, enter);
   await run(`for _ in 1 2 3; do ${emptyCache}; ${reader}; sleep 2; done; ${emptyCache}`);
@@ -64,10 +74,15 @@ async function expectNothingLeft() {
 
 beforeAll(async () => {
   scratch = mkdtempSync(`${tmpdir()}/prefetchd-system-`);
-  guest = new Guest({ base: BASE, disks: makeDisks(scratch), consoleLog: `${scratch}/console.log` });
+  guest = new Guest({
+    base: makeBase(inject('suite')),
+    disks: makeDisks(scratch),
+    consoleLog: `${scratch}/console.log`,
+  });
   await guest.booted();
   await run(`mount /dev/vdb /home; useradd --no-create-home dev; chown -R dev: /home/dev
-    install /home/dev/prefetchd/test/system/reader.sh /opt/reader; ln -s /opt/reader /usr/bin/reader`);
+    install /home/dev/prefetchd/test/system/reader.sh /opt/reader; ln -s /opt/reader /usr/bin/reader
+    install -d -o dev $(dirname ${METRICS})`);
   // The unit's limits are meant for real processors.
   await run(`mkdir /etc/systemd/system/service.d
     printf '%s\\n' [Service] TimeoutStartSec=10min TimeoutStopSec=2min >/etc/systemd/system/service.d/slow.conf`);
@@ -114,6 +129,7 @@ describe('first boot', () => {
     const pid = await property('MainPID');
     // The tools with which this test looks at files must not teach the daemon to prefetch them.
     await run(`echo 'exclude_programs = ["fincore", "dd", "chown"]' >>${CONFIG}
+      echo 'metrics_file = "${METRICS}"' >>${CONFIG}
       echo 'exclude_paths = ["/etc/hostname"]' >>${CONFIG}; systemctl reload prefetchd`);
     await expect.poll(async () => (await ask('explain /etc/hostname')).lastSkip?.reason).toMatch(/exclu/);
 
@@ -128,8 +144,12 @@ describe('first boot', () => {
     expect(await property('MainPID')).toBe(pid);
   });
 
-  test.each(['/home/dev/files', '/tmp/files'])("prefetches another user's private files in %s", (directory) =>
-    expectPrefetching(directory),
+  test("writes metrics into a directory of node_exporter's user", () =>
+    expect.poll(() => succeeds(`grep -q ^prefetchd_ ${METRICS}`)).toBe(true));
+
+  test.each(['/home/dev/files', '/var/tmp/files'])(
+    "prefetches another user's private files in %s",
+    (directory) => expectPrefetching(directory),
   );
 
   test('prefetches from a disk mounted after its start, and lets go of it', async () => {
@@ -146,6 +166,13 @@ describe('first boot', () => {
     await expectPrefetching('/mnt/contained', `nsenter --mount --target ${pid}`);
     await run(`kill ${pid}`);
     await expect.poll(() => succeeds('test -e /sys/fs/ext4/vdc')).toBe(false);
+  });
+
+  test("prefetches from root's own FUSE mount, which refuses another group", async () => {
+    await run('mkdir /srv/served /srv/fuse; bindfs --no-allow-other -o kernel_cache /srv/served /srv/fuse');
+    expect(await succeeds('setpriv --regid prefetchd --clear-groups ls /srv/fuse')).toBe(false);
+    await expectPrefetching('/srv/fuse/files', '', '');
+    await run('umount --lazy /srv/fuse');
   });
 
   test('status counts the prefetches as used', async () => {
@@ -173,12 +200,54 @@ describe('first boot', () => {
     expect(await property('NRestarts')).toBe('0');
   });
 
+  test.each([4, 3])('prefetches from a subdirectory of an export, over NFS %i', async (version) => {
+    await run(`mkdir -p /srv/export/{3,4} /srv/nfs${version}
+      echo '/srv/export localhost(rw,no_root_squash,no_subtree_check)' >/etc/exports
+      printf '%s\\n' [nfsd] grace-time=10 lease-time=10 >/etc/nfs.conf; systemctl start nfs-server
+      mount -t nfs -o vers=${version},nolock localhost:/srv/export/${version} /srv/nfs${version}`);
+    await expectPrefetching(`/srv/nfs${version}/files`);
+  });
+
+  test('says so when NFS refuses root', async () => {
+    await run(`umount /srv/nfs3 /srv/nfs4; sed -i s/no_root_squash/root_squash/ /etc/exports; exportfs -r
+      mount -t nfs -o vers=4 localhost:/srv/export/4 /srv/nfs4; sleep 3 | ${AS_DEV} reader /srv/nfs4/files`);
+    await expect.poll(async () => JSON.stringify(await ask('status'))).toContain('root_squash');
+    await run('umount /srv/nfs4; systemctl stop nfs-server');
+  });
+
+  test('doctor checks what the service would meet', async () => {
+    const service = async () => {
+      const { output } = await guest.attempt('prefetchd doctor --json');
+      return JSON.parse(output).checks.filter(({ name, status }) => name === 'service' || status !== 'ok');
+    };
+    expect(await service()).toMatchObject([{ name: 'service', status: 'ok' }]);
+    const dropIn = '/run/systemd/system/prefetchd.service.d/strict.conf';
+    await run(`printf '%s\\n' [Service] SystemCallFilter=~capset ReadWritePaths= | install -D -m 644 /dev/stdin ${dropIn}
+      systemctl daemon-reload`);
+    expect(await service()).toMatchObject([
+      { status: 'failed', detail: expect.stringMatching(/node-exporter \(EROFS\)[^]*never paused/) },
+    ]);
+    await run(`rm ${dropIn}; systemctl daemon-reload`);
+  });
+
+  test('the recipe for a machine image learns from a cached run', async () => {
+    await makeFiles('/opt/app/data');
+    // The application's own unit starts it so that it reads nothing.
+    console.log(
+      await run(`install /home/dev/prefetchd/test/recipes/app.sh /opt/app/run; mkfifo /opt/app/hold
+        ${RECIPES}/machine-image.sh
+        install -m 644 ${RECIPES}/app.service /etc/systemd/system/
+        printf '%s\\n' [Service] Environment=HOLD=/opt/app/hold |
+          install -D -m 644 /dev/stdin /etc/systemd/system/app.service.d/hold.conf`),
+    );
+  });
+
   test('comes back after a kill with its model, and needs no home directory', async () => {
     await run(`prefetchd checkpoint; umount /home; kill -KILL ${await property('MainPID')}`);
     await expect.poll(() => property('NRestarts')).toBe('1');
     await untilActive();
     expect(await run('pgrep -c -x bpftrace')).toBe('1');
-    expect(await knows('/tmp/files/12')).toBe(true);
+    expect(await knows('/var/tmp/files/12')).toBe(true);
   });
 });
 
@@ -189,8 +258,9 @@ describe('second boot', () => {
     await run(`reader /opt/late
       echo '/dev/vdc /srv/slow ext4 noauto,x-systemd.automount' >>/etc/fstab
       printf '%s\\n' [Unit] After=prefetchd.service [Service] Type=oneshot RemainAfterExit=yes \\
-        'ExecStart=/opt/reader /opt/boot' [Install] WantedBy=prefetchd.service >/etc/systemd/system/app.service
-      systemctl enable app.service`);
+        'ExecStart=sh -c "until systemctl show -P StatusText prefetchd | grep -qx running; do sleep 3; done"' \\
+        'ExecStart=/opt/reader /opt/boot' [Install] WantedBy=prefetchd.service >/etc/systemd/system/early.service
+      systemctl enable early.service`);
     await expect.poll(() => knows('/opt/late/12')).toBe(true);
     await guest.reboot();
     await untilActive();
@@ -203,9 +273,28 @@ describe('second boot', () => {
     expect(await time('prefetchd', 'ExecMainStart')).toBeLessThan(
       await time('sysinit.target', 'ActiveEnter'),
     );
-    expect((await property('Before')).split(' ').sort()).toEqual(['app.service', 'shutdown.target']);
+    expect((await property('Before')).split(' ').sort()).toEqual(['early.service', 'shutdown.target']);
     expect(await run('systemctl show -P ActiveState srv-slow.automount')).toBe('active');
     expect(await run('systemctl show -P ActiveState srv-slow.mount')).toBe('inactive');
+  });
+
+  test('the boot does not wait for the probe', async () => {
+    const texts = (await journal()).map(({ text }) => text);
+    const started = texts.findIndex((text) => text.startsWith('Started prefetchd'));
+    expect(started).toBeGreaterThanOrEqual(0);
+    expect(started).toBeLessThan(texts.indexOf('Running.'));
+  });
+
+  test("the recipe for a unit prefetches the application's first start, and keeps its process and status", async () => {
+    await run('prefetchd pause; for file in /opt/app/data/*; do dd if=$file iflag=nocache count=0; done');
+    expect(await residentBytes('/opt/app/data')).toEqual({ last: 0, unrelated: 0 });
+    await run('systemctl start app');
+    await expect.poll(() => residentBytes('/opt/app/data')).toEqual({ last: FILE_BYTES, unrelated: 0 });
+    await expect
+      .poll(async () => (await journal('--unit app')).map(({ text }) => text))
+      .toContain(await run('systemctl show -P MainPID app'));
+    await run('echo >/opt/app/hold; prefetchd resume');
+    await expect.poll(() => run('systemctl show -P ExecMainStatus app')).toBe('7');
   });
 
   test('prefetches from a /home that is mounted after its start', async () => {
@@ -215,17 +304,29 @@ describe('second boot', () => {
 });
 
 describe('third boot', () => {
-  test('replays the last boot before the probe is attached', async () => {
+  test('replays the last boot before Node is up, and again before the probe is attached', async () => {
     // From now on nothing opens the application's files, so only the replay can bring them in.
-    await run('systemctl is-active app.service; systemctl disable app.service');
+    await run('systemctl is-active early.service; systemctl disable early.service');
+    await run(`printf '%s\\n' '#!/bin/sh' 'until [ -e /run/go ]; do sleep 1; done; exec "$0.held" "$@"' >/run/node
+      mv ${NODE} ${NODE}.held; install /run/node ${NODE}`);
     await guest.reboot();
+    await expect.poll(() => residentBytes('/opt/boot')).toEqual({ last: FILE_BYTES, unrelated: 0 });
+    expect(await succeeds('pgrep -x node.held')).toBe(false);
+    await run('dd if=/opt/boot/12 iflag=nocache count=0; touch /run/go');
     await untilActive();
     const texts = (await journal()).map(({ text }) => text);
     console.log(texts.join('\n'));
     const replay = texts.findIndex((text) => /boot replay/i.test(text));
     expect(replay).toBeGreaterThanOrEqual(0);
-    expect(replay).toBeLessThan(texts.findIndex((text) => text.startsWith('Started prefetchd')));
+    expect(replay).toBeLessThan(texts.indexOf('Running.'));
     expect(await residentBytes('/opt/boot')).toEqual({ last: FILE_BYTES, unrelated: 0 });
+  });
+
+  test('its packs follow the Node that runs, and what is forgotten', async () => {
+    await expect.poll(() => succeeds(`grep -q node.held ${STATE}/start.pack`)).toBe(true);
+    await run(`grep -q libLLVM ${STATE}/start.pack; grep -q /opt/boot/ ${STATE}/boot.pack`);
+    await run('prefetchd model forget /opt/boot');
+    expect(await run(`grep -r -l /opt/boot/ ${STATE} || true`)).toBe('');
   });
 
   test('an upgrade runs the new version with the old model and configuration', async () => {
@@ -251,10 +352,15 @@ describe('third boot', () => {
     expect(await succeeds('getent group prefetchd')).toBe(false);
   });
 
-  test('the Debian package starts the service, and purges cleanly', async () => {
+  test('the Debian package upgrades that of the previous release, keeps its model, and purges cleanly', async () => {
+    await run('dpkg --install /home/dev/previous.deb; reader /opt/late');
+    await expect.poll(() => knows('/opt/late/12')).toBe(true);
     await run('dpkg --install /home/dev/prefetchd_*.deb');
     expect(await ask('status')).toMatchObject({ state: 'running' });
     expect(await property('UnitFileState')).toBe('enabled');
+    expect(await knows('/opt/late/12')).toBe(true);
+    await run(`grep -q libLLVM /usr/lib/prefetchd/start.pack; rm /opt/app/start; ${RECIPES}/machine-image.sh
+      /opt/app/start -- /opt/app/run`);
     await run('dpkg --purge prefetchd');
     await expectNothingLeft();
     expect(await succeeds('test -e /etc/prefetchd || test -e /var/lib/prefetchd')).toBe(false);
