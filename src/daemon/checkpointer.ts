@@ -1,3 +1,5 @@
+import { paced, Turns } from '../base/pace.js';
+import type { Steps } from '../base/steps.js';
 import type { Model } from '../engine/model/model.js';
 import type { Forget } from '../store/purge.js';
 import type { StateDirectory } from '../store/state-directory.js';
@@ -7,7 +9,7 @@ import type { BytePath } from '../base/path.js';
 import { formatCounted } from '../base/units.js';
 import type { Filter } from '../config/config.js';
 import type { Logger } from './logger.js';
-import { forgetExcluded } from './reading.js';
+import { forgettingExcluded } from './reading.js';
 
 const MAX_OWED_PURGES = 256;
 
@@ -18,6 +20,7 @@ export class Checkpointer {
   private lastAttemptMs = performance.now();
   /** What is forgotten in memory but may still be on disk. Each save tries again. */
   private owed: Forget[] = [];
+  private readonly turns = new Turns();
 
   constructor(
     readonly state: StateDirectory,
@@ -25,6 +28,15 @@ export class Checkpointer {
     private readonly logger: Logger,
   ) {
     this.savedRevision = model.revision;
+  }
+
+  /** Does long work on the model between events, once the work that was asked for earlier is done. */
+  inSteps<T>(work: Steps<T>): Promise<T> {
+    return this.turns.take(() => paced(work));
+  }
+
+  idle(): Promise<void> {
+    return this.turns.idle();
   }
 
   /** Gives the checkpoint's size, or throws a Failure. */
@@ -35,7 +47,11 @@ export class Checkpointer {
     this.lastAttemptMs = performance.now();
     const bytes = await (owed.length === 0
       ? state.save(model)
-      : state.purge(model, (other) => owed.reduce((files, forget) => files + forget(other), 0)));
+      : state.purge(model, function* (other) {
+          let files = 0;
+          for (const forget of owed) files += yield* forget(other);
+          return files;
+        }));
     this.savedRevision = revision;
     this.owed = this.owed.filter((forget) => !owed.includes(forget));
     this.onSaved?.();
@@ -60,15 +76,15 @@ export class Checkpointer {
 
   /** Older copies are scrubbed even if the live model has already let the files go. */
   async forget(gone: (path: BytePath) => boolean): Promise<number> {
-    const files = this.model.forget(gone);
-    this.owe((other) => other.forget(gone));
+    const files = await this.inSteps(this.model.forgetting(gone));
+    this.owe((other) => other.forgetting(gone));
     await this.save();
     return files;
   }
 
   async applyExclusions(filter: Filter): Promise<void> {
-    const forget = (model: Model) => forgetExcluded(model, filter);
-    const files = forget(this.model);
+    const forget = (model: Model) => forgettingExcluded(model, filter);
+    const files = await this.inSteps(forget(this.model));
     if (files === 0) return;
     this.logger.info(`Forgot ${formatCounted(files, 'file')} that the configuration excludes.`);
     this.owe(forget);

@@ -3,7 +3,7 @@ import type { CheckpointResult, Controls, Explanation, Prediction, Status, Top }
 import { NO_FILE } from '../engine/model/predictor.js';
 import { predictCarrying } from '../engine/model/queries.js';
 import { graphOf } from '../store/graph.js';
-import { exportModel, importModel } from '../store/operations.js';
+import { exporting, importing } from '../store/operations.js';
 import { type BytePath, isUnder } from '../base/path.js';
 import type { DaemonParts } from './parts.js';
 import { explain, withoutIds } from './explanation.js';
@@ -60,12 +60,14 @@ export class DaemonControls implements Controls {
 
   async exportModel(under: BytePath | undefined): Promise<Uint8Array> {
     await this.catchUp();
-    return exportModel(this.daemon.model, under);
+    return this.daemon.checkpointer.inSteps(exporting(this.daemon.model, under));
   }
 
   async importModel(bytes: Uint8Array, maps: PathMap[]): Promise<ImportResult> {
     const { model, checkpointer, config } = this.daemon;
-    const result = importModel(model, bytes, maps, (path) => !config.filter.allowsPath(path));
+    const result = await checkpointer.inSteps(
+      importing(model, bytes, maps, (path) => !config.filter.allowsPath(path)),
+    );
     await this.daemon.applyExclusions();
     await checkpointer.saveIfChanged();
     return { ...result, files: model.files.count };

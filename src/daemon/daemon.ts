@@ -141,21 +141,18 @@ export class Daemon implements DaemonParts {
   }
 
   forget(gone: (path: BytePath) => boolean): Promise<number> {
-    const forgotten = this.checkpointer.forget(gone);
-    this.forgetNames(gone, gone);
-    return forgotten;
+    return this.checkpointer.forget(gone).finally(() => this.forgetNames(gone, gone));
   }
 
-  applyExclusions(): Promise<void> {
+  async applyExclusions(): Promise<void> {
     const { filter } = this.config;
     // A program's files are known by its routes, and one that is still running has none yet.
     this.pipeline.engine.finish((binary) => binary !== '' && !filter.allowsProgram(binary));
-    const applied = this.checkpointer.applyExclusions(filter);
+    await this.checkpointer.applyExclusions(filter);
     this.forgetNames(
       (path) => !filter.allowsPath(path),
       (binary) => !filter.allowsProgram(binary) || !filter.allowsPath(binary),
     );
-    return applied;
   }
 
   setPaused(paused: boolean): void {
@@ -172,6 +169,7 @@ export class Daemon implements DaemonParts {
     await Promise.race([probe.flush(), sleep(LAST_EVENTS_WAIT_MS, undefined, { ref: false })]);
     const probeStopped = probe.stop();
     engine.finish();
+    await this.checkpointer.idle();
     const saved = await this.checkpointer.saveIfChanged();
     await prefetcher.close();
     this.bursts.flush();

@@ -5,6 +5,7 @@ import { pagesOf } from '../engine/model/needs.js';
 import { NO_FILE } from '../engine/model/predictor.js';
 import { type Prediction, moveTo, predecessors, predictCarrying } from '../engine/model/queries.js';
 import { storageOf } from '../linux/prefetch/device/storage.js';
+import { paced } from '../base/pace.js';
 import { UNKNOWN } from '../base/events.js';
 import { type BytePath, movePath } from '../base/path.js';
 import type { DaemonParts } from './parts.js';
@@ -41,6 +42,7 @@ async function residencyOf(
 
 export async function explain(daemon: DaemonParts, path: BytePath): Promise<Explanation> {
   const { model, config, pipeline } = daemon;
+  const before = await paced(predecessors(model, path, NEIGHBOURS));
   const file = model.files.find(path);
   const known = file !== NO_FILE;
   const skip = pipeline.engine.tickets.skips.last(file);
@@ -54,7 +56,7 @@ export async function explain(daemon: DaemonParts, path: BytePath): Promise<Expl
     lookup: known && model.files.kinds[file] === KIND.name,
     carriedFrom: carriedFrom(model, path),
     sizeBytes: known && model.files.sizes[file] !== UNKNOWN ? model.files.sizes[file] : null,
-    predecessors: withoutIds(predecessors(model, path, NEIGHBOURS)),
+    predecessors: withoutIds(before),
     successors: withoutIds(predictCarrying(model, [path], NEIGHBOURS)),
     ranges: (known && pagesOf(model, file)) || null,
     lastSkip: config.filter.allowsPath(path)

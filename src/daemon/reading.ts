@@ -1,4 +1,5 @@
 // The reading half of the pipeline: what the configuration allows to be read, and the prefetcher that reads it.
+import type { Steps } from '../base/steps.js';
 import type { BytePath } from '../base/path.js';
 import type { Config, Filter } from '../config/config.js';
 import type { Model } from '../engine/model/model.js';
@@ -7,9 +8,10 @@ import { storageOf } from '../linux/prefetch/device/storage.js';
 import { Prefetcher } from '../linux/prefetch/prefetcher.js';
 
 /** Takes out of a model what the configuration excludes, and gives the number of files that went. */
-export function forgetExcluded(model: Model, { allowsPath, allowsProgram }: Filter): number {
+export function* forgettingExcluded(model: Model, { allowsPath, allowsProgram }: Filter): Steps<number> {
   const pathGone = (path: BytePath) => !allowsPath(path);
-  return model.forgetPrograms((binary) => !allowsProgram(binary)) + model.forget(pathGone);
+  const ofPrograms = yield* model.forgettingPrograms((binary) => !allowsProgram(binary));
+  return ofPrograms + (yield* model.forgetting(pathGone));
 }
 
 function neverAsleep(...args: Parameters<typeof storageOf>): ReturnType<typeof storageOf> {

@@ -1,4 +1,5 @@
 // The container that checkpoints and exported models share. docs/formats.md gives the layout.
+import { atOnce, type Steps } from '../base/steps.js';
 import { crc32 } from 'node:zlib';
 import type { Sections, Snapshot } from '../engine/model/predictor.js';
 import { piecesOf } from '../engine/model/sections.js';
@@ -89,7 +90,20 @@ export function* encodePieces(checkpoint: Checkpoint): Generator<Uint8Array> {
 }
 
 export function encode(checkpoint: Checkpoint): Buffer {
-  return Buffer.concat([...encodePieces(checkpoint)]);
+  return atOnce(encoding(checkpoint));
+}
+
+export function* encoding(checkpoint: Checkpoint): Steps<Buffer> {
+  let length = encodeHead(checkpoint).length + CHECKSUM_BYTES;
+  for (const section of checkpoint.sections.values()) length += padded(section.length);
+  const file = Buffer.alloc(length);
+  let at = 0;
+  for (const piece of encodePieces(checkpoint)) {
+    file.set(piece, at);
+    at += piece.length;
+    yield;
+  }
+  return file;
 }
 
 const cutShort = () => new BadInput('it is cut short');
@@ -116,6 +130,10 @@ export function decodeSpec(file: Buffer): string {
 
 /** The sections, in the current format, may share the memory of `bytes`. Throws BadInput with a clause that says what is wrong. */
 export function decode(bytes: Uint8Array): Checkpoint<Sections> {
+  return atOnce(decoding(bytes));
+}
+
+export function* decoding(bytes: Uint8Array): Steps<Checkpoint<Sections>> {
   const aligned = bytes.byteOffset % 8 === 0 ? bytes : new Uint8Array(bytes);
   const file = Buffer.from(aligned.buffer, aligned.byteOffset, aligned.length);
   const spec = decodeSpec(file);
@@ -134,7 +152,11 @@ export function decode(bytes: Uint8Array): Checkpoint<Sections> {
     sections.set(name, new Uint8Array(file.buffer, file.byteOffset + at, length));
     at += padded(length);
   }
-  if (at !== end || file.readUInt32LE(end) !== crc32(file.subarray(0, end)))
-    throw new BadInput('its checksum is wrong');
-  return { spec, sections: file.readUInt32LE(8) === 1 ? fromFormat1(sections) : sections };
+  let checksum = 0;
+  for (let from = 0; from < end; from += PIECE_BYTES) {
+    checksum = crc32(file.subarray(from, Math.min(end, from + PIECE_BYTES)), checksum);
+    yield;
+  }
+  if (at !== end || file.readUInt32LE(end) !== checksum) throw new BadInput('its checksum is wrong');
+  return { spec, sections: file.readUInt32LE(8) === 1 ? yield* fromFormat1(sections) : sections };
 }

@@ -1,4 +1,5 @@
 // Brings the sections of a format 1 model up to date. docs/formats.md says how the formats differ.
+import type { Steps } from '../base/steps.js';
 import { ANYONE } from '../engine/model/file-table.js';
 import { encodedWords, listOf, writeList } from '../engine/model/pages/page-list.js';
 import { NO_FILE, type Sections } from '../engine/model/predictor.js';
@@ -13,7 +14,7 @@ const MAX_RANGE_NUMBERS = 512;
 const MAX_RANGE_WORDS = 1 << 22;
 
 /** Pages belonged to the file, so they become those of an unknown program. */
-function pagesFrom(words: Uint32Array, sizes: Float64Array): Uint8Array {
+function* pagesFrom(words: Uint32Array, sizes: Float64Array): Steps<Uint8Array> {
   check(words.length <= MAX_RANGE_WORDS, 'it has too many page ranges');
   const pieces: Uint8Array[] = [];
   for (let at = 0; at < words.length; at += 2 + words[at + 1]) {
@@ -28,12 +29,13 @@ function pagesFrom(words: Uint32Array, sizes: Float64Array): Uint8Array {
     piece.set([file, NO_FILE]);
     writeList(list, piece, 2);
     pieces.push(bytesOf(piece));
+    yield;
   }
   return Buffer.concat(pieces);
 }
 
 /** Routes had no user, so they serve anyone. One whose binary another command runs is taken to be a part of that. */
-function routesFrom(words: Uint32Array): Uint8Array {
+function* routesFrom(words: Uint32Array): Steps<Uint8Array> {
   const routes: Omit<Route, 'nested'>[] = [];
   const started = new Set<number>();
   for (let at = 0; at < words.length;) {
@@ -47,6 +49,7 @@ function routesFrom(words: Uint32Array): Uint8Array {
     ];
     routes.push({ binary, command, place, cwd: 0, uid: ANYONE, lineage, runs, stops, pages: new Map() });
     if (binary !== NO_FILE) for (const stop of stops) if (fileAt(stop) !== binary) started.add(fileAt(stop));
+    yield;
   }
   return Buffer.concat(
     routes.map((route) => bytesOf(writeRoute({ ...route, nested: started.has(route.binary) }))),
@@ -54,7 +57,7 @@ function routesFrom(words: Uint32Array): Uint8Array {
 }
 
 /** The sections are untrusted. */
-export function fromFormat1(old: Sections): Sections {
+export function* fromFormat1(old: Sections): Steps<Sections> {
   const sizes = readColumn(old, 'files.sizes', Float64Array);
   const none = bytesOf(new Int32Array(sizes.length).fill(NO_FILE));
   const sections: Sections = new Map([
@@ -63,8 +66,8 @@ export function fromFormat1(old: Sections): Sections {
     ['files.owners', bytesOf(new Uint32Array(sizes.length).fill(ANYONE))],
     ['files.programs', none],
     ['files.origins', none],
-    ['pages', pagesFrom(readColumn(old, 'files.ranges', Uint32Array), sizes)],
-    ['routes', routesFrom(readColumn(old, 'routes', Uint32Array))],
+    ['pages', yield* pagesFrom(readColumn(old, 'files.ranges', Uint32Array), sizes)],
+    ['routes', yield* routesFrom(readColumn(old, 'routes', Uint32Array))],
   ]);
   sections.delete('files.directories');
   sections.delete('files.ranges');

@@ -1,3 +1,4 @@
+import { atOnce } from '../base/steps.js';
 import { existsSync } from 'node:fs';
 import type { PathMap, ImportResult } from '../base/model-import.js';
 import { Model } from '../engine/model/model.js';
@@ -8,7 +9,7 @@ import type { Reporter } from './drop-ins.js';
 import { decode } from './container.js';
 import { graphOf } from './graph.js';
 import { StateInUse } from './lock.js';
-import { exportModel, forgetUnder, importModel } from './operations.js';
+import { exportModel, forgettingUnder, importing } from './operations.js';
 import { NO_LIMITS, readLatestModel } from './read-model.js';
 import { StateDirectory } from './state-directory.js';
 
@@ -44,9 +45,9 @@ export class OfflineModel implements ModelHolder {
   async importModel(bytes: Uint8Array, maps: PathMap[]): Promise<ImportResult> {
     const spec = (await this.chosenSpec()) ?? decode(bytes).spec;
     // A trial first, so that a bad model does not even create the directory.
-    importModel(new Model(spec, NO_LIMITS), bytes, maps);
+    atOnce(importing(new Model(spec, NO_LIMITS), bytes, maps));
     return this.change(spec, async (state, model) => {
-      const result = importModel(model, bytes, maps);
+      const result = atOnce(importing(model, bytes, maps));
       await state.save(model);
       return result;
     });
@@ -55,8 +56,8 @@ export class OfflineModel implements ModelHolder {
   async forget(path: BytePath): Promise<{ forgotten: number }> {
     if (!existsSync(this.directory)) throw this.noModel();
     return this.change((await this.chosenSpec()) ?? DEFAULT_PREDICTOR, async (state, model) => {
-      const forgotten = forgetUnder(model, path);
-      await state.purge(model, (other) => forgetUnder(other, path));
+      const forgotten = atOnce(forgettingUnder(model, path));
+      await state.purge(model, (other) => forgettingUnder(other, path));
       return { forgotten };
     });
   }

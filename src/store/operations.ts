@@ -1,12 +1,13 @@
 // What `prefetchd model` does to a model, in the daemon or on a state directory.
+import { atOnce, type Steps } from '../base/steps.js';
 import type { PathMap, ImportResult } from '../base/model-import.js';
 import { MAX_BODY_BYTES } from '../base/model-import.js';
 import { Model } from '../engine/model/model.js';
 import { BadInput } from '../base/failure.js';
 import { type BytePath, isUnder, movePath, printablePath } from '../base/path.js';
 import { causeOf, tooLarge } from './file-io.js';
-import { encode } from './container.js';
-import { isModelPath, parseModel } from './read-model.js';
+import { encoding } from './container.js';
+import { isModelPath, parsing } from './read-model.js';
 
 /** Three times what a file costs in a typical checkpoint. */
 const IMPORT_BYTES_PER_FILE = 1024;
@@ -17,11 +18,16 @@ export function importLimitBytes(model: Model): number {
 }
 
 export function exportModel(model: Model, under?: BytePath): Uint8Array {
-  if (under === undefined) return encode({ spec: model.spec, sections: model.snapshot() });
+  return atOnce(exporting(model, under));
+}
+
+export function* exporting(model: Model, under?: BytePath): Steps<Uint8Array> {
+  if (under === undefined) return yield* encoding({ spec: model.spec, sections: model.snapshot() });
   const part = new Model(model.spec, { maxFiles: model.maxFiles });
-  if (part.absorb(model, (path) => (isUnder(path, under) ? path : undefined)) === 0)
+  if ((yield* part.absorbing(model, (path) => (isUnder(path, under) ? path : undefined))) === 0)
     throw new BadInput(`The model knows no file under ${printablePath(under)}, so nothing was exported.`);
-  return exportModel(part);
+  yield;
+  return yield* exporting(part);
 }
 
 /** The longest prefix that matches decides, and a path is moved once, so two prefixes can be swapped. */
@@ -46,17 +52,17 @@ function mover(maps: readonly PathMap[]): (path: BytePath) => BytePath {
  * Merges untrusted bytes into `model`, leaving out each path that is `excluded` once mapped. Throws BadInput
  * before anything has changed.
  */
-export function importModel(
+export function* importing(
   model: Model,
   bytes: Uint8Array,
   maps: readonly PathMap[] = [],
   excluded: (path: BytePath) => boolean = () => false,
-): ImportResult {
+): Steps<ImportResult> {
   const move = mover(maps);
   try {
     if (bytes.length > importLimitBytes(model)) throw tooLarge(importLimitBytes(model));
-    const other = parseModel(bytes, { maxFiles: model.maxFiles });
-    const imported = model.absorb(other, (path) => (excluded(move(path)) ? undefined : move(path)));
+    const other = yield* parsing(bytes, { maxFiles: model.maxFiles });
+    const imported = yield* model.absorbing(other, (path) => (excluded(move(path)) ? undefined : move(path)));
     return { imported, files: model.files.count };
   } catch (error) {
     if (!(error instanceof BadInput)) throw error;
@@ -65,6 +71,6 @@ export function importModel(
 }
 
 /** Removes `root` and all below it, and gives the number of files removed. */
-export function forgetUnder(model: Model, root: BytePath): number {
-  return model.forget((path) => isUnder(path, root));
+export function forgettingUnder(model: Model, root: BytePath): Steps<number> {
+  return model.forgetting((path) => isUnder(path, root));
 }

@@ -1,3 +1,5 @@
+import { paced } from '../base/pace.js';
+import type { Steps } from '../base/steps.js';
 import { readdir, rm, stat, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Model } from '../engine/model/model.js';
@@ -5,18 +7,18 @@ import { codeOf } from '../base/failure.js';
 import { printable } from '../base/path.js';
 import type { Reporter } from './drop-ins.js';
 import { causeOf, readRegularFile, syncDirectory, writeAtomically } from './file-io.js';
-import { decode, encodePieces } from './container.js';
+import { decoding, encodePieces } from './container.js';
 import { CHECKPOINT_NAME, MAX_CHECKPOINT_BYTES, NO_LIMITS } from './read-model.js';
 
 export const DAMAGED_NAME = /\.model(\.previous)?\.damaged-\d+$/;
 
 /** Takes something out of a model, and gives the number of files that went. */
-export type Forget = (model: Model) => number;
+export type Forget = (model: Model) => Steps<number>;
 
 async function scrub(path: string, forget: Forget): Promise<void> {
-  const { spec, sections } = decode((await readRegularFile(path, MAX_CHECKPOINT_BYTES)).bytes);
-  const model = Model.load(spec, sections, NO_LIMITS);
-  if (forget(model) === 0) return;
+  const { spec, sections } = await paced(decoding((await readRegularFile(path, MAX_CHECKPOINT_BYTES)).bytes));
+  const model = await paced(Model.loading(spec, sections, NO_LIMITS));
+  if ((await paced(forget(model))) === 0) return;
   const { atime, mtime } = await stat(path);
   await writeAtomically(path, encodePieces({ spec, sections: new Map([...sections, ...model.snapshot()]) }));
   // The time of a checkpoint says which predictor ran last.

@@ -1,3 +1,4 @@
+import { atOnce, selecting, type Steps } from '../base/steps.js';
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { MAX_FILE_IDS } from '../engine/model/routes/route.js';
@@ -5,7 +6,7 @@ import { Model, type ModelLimits } from '../engine/model/model.js';
 import { BadInput, codeOf, Failure } from '../base/failure.js';
 import { printable, printablePath } from '../base/path.js';
 import { causeOf, readRegularFile } from './file-io.js';
-import { decode } from './container.js';
+import { decoding } from './container.js';
 
 /** For a model that a person names: loaded whole, whatever limit its daemon had. */
 export const NO_LIMITS: ModelLimits = { maxFiles: MAX_FILE_IDS };
@@ -19,16 +20,18 @@ export function isModelPath(path: string): boolean {
 
 /** The bytes are untrusted. Throws BadInput. */
 export function parseModel(bytes: Uint8Array, limits: ModelLimits = NO_LIMITS): Model {
-  const { spec, sections } = decode(bytes);
-  const model = Model.load(spec, sections, limits);
-  for (const file of model.files.all()) {
-    const path = model.files.path(file);
-    if (!isModelPath(path))
-      throw new BadInput(
-        `it holds "${printablePath(path.slice(0, 80))}", which is not a plain absolute path`,
-      );
-  }
-  return model;
+  return atOnce(parsing(bytes, limits));
+}
+
+export function* parsing(bytes: Uint8Array, limits: ModelLimits): Steps<Model> {
+  const { spec, sections } = yield* decoding(bytes);
+  const model = yield* Model.loading(spec, sections, limits);
+  const { files } = model;
+  const odd = (yield* selecting(files.all(), (file) => !isModelPath(files.path(file)))).at(0);
+  if (odd === undefined) return model;
+  throw new BadInput(
+    `it holds "${printablePath(files.path(odd).slice(0, 80))}", which is not a plain absolute path`,
+  );
 }
 
 export async function readModel(path: string): Promise<Model> {

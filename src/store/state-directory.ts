@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { Model, type ModelLimits } from '../engine/model/model.js';
 import { canonicalSpec } from '../engine/model/registry.js';
 import { Failure } from '../base/failure.js';
+import { Turns } from '../base/pace.js';
 import { printable } from '../base/path.js';
 import { BOOT_PACK } from '../base/places.js';
 import { claimsToBe, examine, fileName, type Finding, type Loaded, previousOf } from './checkpoint-file.js';
@@ -31,7 +32,7 @@ export class StateDirectory {
   /** Damaged files that have yet to be set aside. None of them may take the place of a good one. */
   private damaged: string[] = [];
   private merged = new MergedModels();
-  private queue: Promise<unknown> = Promise.resolve();
+  private readonly writes = new Turns();
 
   /** Throws StateInUse. Any other trouble is reported, and tried again at each save. */
   constructor(
@@ -67,7 +68,7 @@ export class StateDirectory {
 
   /** Gives the size of the file, or throws a Failure. Calls may overlap. */
   save(model: Model): Promise<number> {
-    return this.inTurn(() => this.write(model, true));
+    return this.writes.take(() => this.write(model, true));
   }
 
   /**
@@ -75,7 +76,7 @@ export class StateDirectory {
    * forgotten. Checkpoints of other predictors are put through `forget` too.
    */
   purge(model: Model, forget: Forget): Promise<number> {
-    return this.inTurn(async () => {
+    return this.writes.take(async () => {
       // First, so that its space is free on a full disk.
       if (this.file) await rm(previousOf(this.file), { force: true }).catch(() => {});
       await rm(join(this.path, BOOT_PACK), { force: true }).catch(() => {});
@@ -89,15 +90,9 @@ export class StateDirectory {
 
   /** Waits for saves under way, and releases the lock. */
   async close(): Promise<void> {
-    await this.queue;
+    await this.writes.idle();
     if (this.lock !== undefined) closeSync(this.lock);
     this.lock = this.file = undefined;
-  }
-
-  private inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.queue.then(work);
-    this.queue = result.catch(() => {});
-    return result;
   }
 
   private cannotSave(error: unknown): string {

@@ -4,7 +4,8 @@ import { mkdirSync, readdirSync, readFileSync, statSync, truncateSync, writeFile
 import { setTimeout as sleep } from 'node:timers/promises';
 import { crc32 } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
-import { exportModel, forgetUnder } from '../../src/store/operations.js';
+import { atOnce } from '../../src/base/steps.js';
+import { exportModel, forgettingUnder } from '../../src/store/operations.js';
 import { readLatestModel, readModel } from '../../src/store/read-model.js';
 import { StateDirectory } from '../../src/store/state-directory.js';
 import { scratchDirectory } from '../support/cli.js';
@@ -137,8 +138,8 @@ test('after a purge no file holds a forgotten path', async () => {
   await learn(directory, runs);
   writeFileSync(`${directory}/epcm.model.damaged-1`, '/secret/1');
   const { state, model } = await start(directory);
-  const forget = (from) => forgetUnder(from, '/secret');
-  expect(forget(model)).toBe(2);
+  const forget = (from) => forgettingUnder(from, '/secret');
+  expect(atOnce(forget(model))).toBe(2);
   await state.purge(model, forget);
   expect(
     readdirSync(directory).filter((name) => readFileSync(`${directory}/${name}`).includes('secret')),
@@ -157,7 +158,7 @@ test('a dropped-in model is merged once, whatever its name, and a bad one is pas
   const first = await start(directory);
   expect(await first.state.mergeDropIns(first.model, system)).toBe(1);
   expect(first.said()).toMatch(/Merged 2 files.*\nIgnored the model .*bad.model: it is cut short/);
-  forgetUnder(first.model, '/app.conf');
+  atOnce(forgettingUnder(first.model, '/app.conf'));
   await first.state.save(first.model);
   await first.state.close();
 
@@ -231,7 +232,9 @@ describeKernel('a state directory on a troubled disk', () => {
     expect(said()).toMatch(/read-only file system.*\n.*damaged/);
     await expect(start(directory)).rejects.toThrow(/Another prefetchd/);
     await expect(state.save(model)).rejects.toThrow(/read-only/);
-    await expect(state.purge(model, () => 0)).rejects.toThrow(/still on disk/);
+    await expect(state.purge(model, (other) => forgettingUnder(other, '/none'))).rejects.toThrow(
+      /still on disk/,
+    );
     remount('rw');
     await state.save(model);
     expect(pathsOf(await readModel(`${directory}/epcm.model.previous`))).toEqual(['/a', '/b']);

@@ -1,9 +1,10 @@
+import { atOnce } from '../../base/steps.js';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Model } from '../../engine/model/model.js';
 import { pagesOf } from '../../engine/model/needs.js';
 import { MountTable } from '../../linux/mounts/mount-table.js';
 import { type Config, loadConfig } from '../../config/config.js';
-import { forgetExcluded, prefetcherFor } from '../../daemon/reading.js';
+import { forgettingExcluded, prefetcherFor } from '../../daemon/reading.js';
 import { requestFor } from '../../engine/plan/requests.js';
 import { checkReader, HELPER_FAILED } from '../../linux/prefetch/reader/reader.js';
 import { DEFAULT_STATE_DIR } from '../../base/places.js';
@@ -66,7 +67,7 @@ async function prepare(options: WarmOptions, warn: Warn): Promise<{ model: Model
     loadModel(options, warn),
     loadConfig({ config: options.config }),
   ]);
-  forgetExcluded(model, config.filter);
+  atOnce(forgettingExcluded(model, config.filter));
   return { model, config };
 }
 

@@ -1,5 +1,7 @@
+import type { Steps } from '../../base/steps.js';
 import { ANYONE, type FileTable } from './file-table.js';
-import type { FileId } from './predictor.js';
+import { type FileId, NO_FILE } from './predictor.js';
+import { fileAt, type Route } from './routes/route.js';
 
 /** A program's first run brings in up to a few thousand unknown files; more than that is a scan. */
 const ORDINARY_WAVE_FILES = 2048;
@@ -64,4 +66,26 @@ export function coldestFiles(files: FileTable, ids: Int32Array, count: number, n
   for (let i = ids.length - 1; i >= 0 && chosen.length < count; i--)
     if (worths[i] === limit) chosen.push(ids[i]);
   return chosen;
+}
+
+/** The binaries that match, and each file on their routes that no command touches without them. */
+export function* filesOfPrograms(
+  all: readonly Route[],
+  matches: (binary: FileId) => boolean,
+): Steps<FileId[]> {
+  const routes = all.filter(({ binary }) => binary !== NO_FILE);
+  const binaries = new Set(routes.map(({ binary }) => binary).filter(matches));
+  if (binaries.size === 0) return [];
+  const theirs = new Set(binaries);
+  for (const { binary, stops } of routes) {
+    if (binaries.has(binary)) for (const stop of stops) theirs.add(fileAt(stop));
+    yield;
+  }
+  for (const { binary, stops } of routes) {
+    yield;
+    if (binaries.has(binary) || stops.some((stop) => binaries.has(fileAt(stop)))) continue;
+    theirs.delete(binary);
+    for (const stop of stops) theirs.delete(fileAt(stop));
+  }
+  return [...theirs];
 }

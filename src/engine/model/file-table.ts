@@ -1,3 +1,4 @@
+import { isPause, type Steps } from '../../base/steps.js';
 import { UNKNOWN } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
 import { type FileId, type LateSection, NO_FILE, type Sections, type Snapshot } from './predictor.js';
@@ -149,7 +150,7 @@ export class FileTable {
     ]);
   }
 
-  load(sections: Sections, maxIds: number): void {
+  *loading(sections: Sections, maxIds: number): Steps {
     this.sizes = readColumn(sections, 'files.sizes', Float64Array);
     const ids = this.sizes.length;
     check(ids <= maxIds, 'it has too many files');
@@ -157,6 +158,7 @@ export class FileTable {
       this.sizes.every((size) => Number.isInteger(size) && size >= UNKNOWN),
       'a size is not a number of bytes',
     );
+    yield;
     this.kinds = readColumn(sections, 'files.kinds', Uint8Array, ids);
     this.visits = readColumn(sections, 'files.visits', Uint8Array, ids);
     this.waves = readColumn(sections, 'files.waves', Uint8Array, ids);
@@ -165,7 +167,7 @@ export class FileTable {
     this.programs = readColumn(sections, 'files.programs', Int32Array, ids);
     this.origins = readColumn(sections, 'files.origins', Int32Array, ids);
     this.nameHashes = new Uint16Array(ids);
-    this.loadPaths(sections.get('files.paths'), ids);
+    yield* this.loadingPaths(sections.get('files.paths'), ids);
     const isFileOrNone = (file: FileId) => file === NO_FILE || Boolean(this.paths[file]);
     for (let file = 0; file < ids; file++)
       check(
@@ -188,7 +190,7 @@ export class FileTable {
     this.nameHashes = withRoomFor(this.nameHashes, file);
   }
 
-  private loadPaths(section: Uint8Array | undefined, ids: number): void {
+  private *loadingPaths(section: Uint8Array | undefined, ids: number): Steps {
     check(section, 'it has no paths');
     check(section.length <= MAX_PATH_SECTION_BYTES, 'its paths take too much room');
     // One string, of which each path is a slice: a call into Buffer for each would take twice as long.
@@ -203,6 +205,7 @@ export class FileTable {
       this.pathBytes += path.length;
       if (path === '') this.freeIds.push(file);
       else this.ids.set(path, file);
+      if (isPause(file)) yield;
     }
     check(
       start === text.length && this.ids.size + this.freeIds.length === ids,

@@ -1,3 +1,5 @@
+import type { Steps } from '../../base/steps.js';
+
 /** A small dense integer that stands for a path. The id of a forgotten file is used again. */
 export type FileId = number;
 export const NO_FILE = -1;
@@ -56,4 +58,9 @@ export interface Predictor {
   snapshot?(): Snapshot;
   /** Fills an empty predictor. The bytes are untrusted: throws BadInput unless all ids are below `files`. */
   load(sections: Sections, files: number): void;
+  /** `load` and `absorb` in steps, between which either predictor may learn. Without these, each is one step. */
+  loading?(sections: Sections, files: number): Steps;
+  absorbing?(other: this, rename: Int32Array): Steps;
+  /** Does most of the work of a coming `forget`, and leaves every context usable. */
+  pruning?(gone: Uint8Array): Steps;
 }

@@ -1,3 +1,4 @@
+import { isPause, type Steps } from '../../base/steps.js';
 import { type BytePath, isUnder, movePath } from '../../base/path.js';
 import { ContextModel } from './trie/context-model.js';
 import type { Model } from './model.js';
@@ -100,16 +101,20 @@ export function expect(model: Model, binaryPath: BytePath, command: number, plac
 }
 
 /** Files that directly precede `path`, likeliest first. It asks every file, so it is for people, not events. */
-export function predecessors(model: Model, path: BytePath, limit = 10): Prediction[] {
-  const target = model.files.find(path);
+export function* predecessors(model: Model, path: BytePath, limit = 10): Steps<Prediction[]> {
+  const { files } = model;
   const found: Prediction[] = [];
-  if (target === NO_FILE) return found;
-  for (const file of model.files.all()) {
+  if (files.find(path) === NO_FILE) return found;
+  for (let file = 0; file < files.idLimit; file++) {
+    if (isPause(file)) yield;
+    if (!files.path(file)) continue;
     const context = model.predictor.start();
     context.follow(file);
     const forecast = context.forecast();
-    if (forecast.next() === target)
-      found.push({ file, path: model.files.path(file), probability: forecast.probability });
+    // By path, because ids can change hands between steps.
+    const next = forecast.next();
+    if (next !== NO_FILE && files.path(next) === path)
+      found.push({ file, path: files.path(file), probability: forecast.probability });
   }
   return found.sort((a, b) => b.probability - a.probability).slice(0, limit);
 }

@@ -1,3 +1,4 @@
+import { isPause, type Steps } from '../../../base/steps.js';
 import { type FileId, type LateSection, NO_FILE, type Sections } from '../predictor.js';
 import { bytesOf, check, readColumn } from '../sections.js';
 import { encodedWords, joined, type PageList, readList, weightOf, writeList } from './page-list.js';
@@ -45,16 +46,21 @@ export class ProgramPages {
     }
   }
 
-  forget(gone: Uint8Array): void {
+  *forgetting(gone: Uint8Array): Steps {
     const stays = ({ file, program }: ProgramUse) => gone[file] !== 1 && gone[program] !== 1;
-    for (const [file, uses] of [...this.byFile])
+    let turn = 0;
+    for (const file of [...this.byFile.keys()]) {
+      const uses = this.byFile.get(file) ?? [];
       if (!uses.every(stays)) this.replace(file, uses.filter(stays));
+      if (isPause(turn++)) yield;
+    }
   }
 
-  absorb(other: ProgramPages, rename: Int32Array): void {
+  *absorbing(other: ProgramPages, rename: Int32Array): Steps {
     for (const use of [...other.byFile.values()].flat()) {
-      const [file, program] = [rename[use.file], rename[use.program] ?? NO_FILE];
+      const [file, program] = [rename[use.file] ?? NO_FILE, rename[use.program] ?? NO_FILE];
       if (file !== NO_FILE) this.set(file, program, joined(this.of(file, program), use.list));
+      yield;
     }
   }
 
@@ -76,7 +82,7 @@ export class ProgramPages {
     return { length: wordsOf(uses) * Uint32Array.BYTES_PER_ELEMENT, pieces };
   }
 
-  load(sections: Sections, isFile: (file: FileId) => boolean): void {
+  *loading(sections: Sections, isFile: (file: FileId) => boolean): Steps {
     const words = readColumn(sections, 'pages', Uint32Array);
     this.maxWords = MAX_LOADED_WORDS;
     for (let at = 0; at < words.length;) {
@@ -84,6 +90,7 @@ export class ProgramPages {
       check(isFile(file) && (program === NO_FILE || isFile(program)), 'a page range is malformed');
       this.set(file, program, list);
       at += 2 + encodedWords(list);
+      yield;
     }
     this.maxWords = Math.max(MAX_WORDS, this.words);
   }

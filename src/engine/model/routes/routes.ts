@@ -1,3 +1,4 @@
+import type { Steps } from '../../../base/steps.js';
 import { ANYONE, type FileTable } from '../file-table.js';
 import { joined, weightOf } from '../pages/page-list.js';
 import { type FileId, type LateSection, NO_FILE, type Sections } from '../predictor.js';
@@ -113,8 +114,11 @@ export class Routes {
     if (!replacement) this.count--;
   }
 
-  forget(gone: Uint8Array): void {
+  *forgetting(gone: Uint8Array): Steps {
     for (const route of this.all()) {
+      yield;
+      // It may have run again since the last step.
+      if (this.exact(route) !== route) continue;
       const rest = gone[route.binary] === 1 ? undefined : without(route, gone);
       if (rest !== route)
         this.remove(route, rest && (rest.stops.length || rest.pages.size) ? rest : undefined);
@@ -122,14 +126,22 @@ export class Routes {
   }
 
   /** User ids and directories mean nothing here, so another model's routes are for anyone. */
-  absorb(other: Routes, rename: Int32Array): void {
+  *absorbing(other: Routes, rename: Int32Array): Steps {
     const lineages = new Map<number, number>();
     for (const route of other.all()) {
-      const binary = route.binary === NO_FILE ? NO_FILE : rename[route.binary];
+      yield;
+      const binary = rename[route.binary] ?? NO_FILE;
       if (binary === NO_FILE && route.binary !== NO_FILE) continue;
       const lineage = lineages.get(route.lineage) ?? this.newLineage();
       lineages.set(route.lineage, lineage);
-      const theirs = { ...renamed(route, (file) => rename[file]), binary, cwd: 0, uid: ANYONE, lineage };
+      const theirs = {
+        ...renamed(route, (file) => rename[file] ?? NO_FILE),
+        binary,
+        cwd: 0,
+        uid: ANYONE,
+        lineage,
+      };
+      yield;
       const ours = this.exact(theirs);
       this.put(ours ? merged(ours, theirs) : theirs);
     }
@@ -146,7 +158,7 @@ export class Routes {
     return { length: words * Uint32Array.BYTES_PER_ELEMENT, pieces };
   }
 
-  load(sections: Sections, isFile: (file: FileId) => boolean): void {
+  *loading(sections: Sections, isFile: (file: FileId) => boolean): Steps {
     const words = readColumn(sections, 'routes', Uint32Array);
     for (let at = 0, routes = 1; at < words.length; routes++) {
       check(routes <= MAX_ROUTES, 'it has too many routes');
@@ -157,6 +169,7 @@ export class Routes {
       this.lastLineage = Math.max(this.lastLineage, route.lineage);
       this.put(route);
       at += wordsOf(route);
+      yield;
     }
   }
 

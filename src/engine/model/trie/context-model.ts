@@ -1,3 +1,4 @@
+import { atOnce, type Steps } from '../../../base/steps.js';
 import { NO_FORECAST } from '../none.js';
 import type { Context, FileId, Forecast, Predictor, Sections, Snapshot } from '../predictor.js';
 import { sectionsOf } from '../sections.js';
@@ -43,7 +44,15 @@ export class ContextModel implements Predictor {
   }
 
   absorb(other: this, rename: Int32Array): void {
-    this.trie.absorb(other.trie, rename);
+    atOnce(this.absorbing(other, rename));
+  }
+
+  absorbing(other: this, rename: Int32Array): Steps {
+    return this.trie.absorbing(other.trie, rename);
+  }
+
+  pruning(gone: Uint8Array): Steps {
+    return this.trie.pruning(gone);
   }
 
   save(): Sections {
@@ -55,7 +64,11 @@ export class ContextModel implements Predictor {
   }
 
   load(sections: Sections, files: number): void {
-    this.trie.load(sections, files);
+    atOnce(this.loading(sections, files));
+  }
+
+  loading(sections: Sections, files: number): Steps {
+    return this.trie.loading(sections, files);
   }
 }
 

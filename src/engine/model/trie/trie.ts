@@ -1,3 +1,4 @@
+import { isPause, type Steps } from '../../../base/steps.js';
 import { type FileId, NO_FILE, type Sections, type Snapshot } from '../predictor.js';
 import { bytesOf, check, readColumn, withRoomFor } from '../sections.js';
 
@@ -13,6 +14,7 @@ const ONE_COUNT = 1 << 16;
 const ARENA_SLACK = 1.3;
 
 const WORDS_PER_PIECE = 16_384;
+const PARTITIONS_PER_STEP = 32;
 
 const parents = new Uint8Array(MAX_PARTITION_NODES);
 const renumbered = new Int16Array(MAX_PARTITION_NODES);
@@ -122,10 +124,22 @@ export class PartitionedTrie {
     }
   }
 
+  /** Leaves `forget` only the roots of the files that go, and what is learned of them meanwhile. */
+  *pruning(gone: Uint8Array): Steps {
+    for (let root = 0; root < this.sizes.length; root++) {
+      const stays = (node: number) => gone[root] !== 1 && gone[this.file(root, node)] !== 1;
+      let node = 1;
+      while (node < this.sizes[root] && stays(node)) node++;
+      if (node < this.sizes[root]) this.prune(root, stays);
+      if (isPause(root)) yield;
+    }
+  }
+
   /** Adds the other's counts. Where the union does not fit, the other's most frequent patterns come first. */
-  absorb(other: PartitionedTrie, rename: Int32Array): void {
+  *absorbing(other: PartitionedTrie, rename: Int32Array): Steps {
     for (let from = 0; from < rename.length; from++) {
       const root = rename[from];
+      if (from % PARTITIONS_PER_STEP === 0) yield;
       if (root === NO_FILE || other.size(from) === 0) continue;
       if (this.size(root) === 0) this.append(root, NO_NODE, root, 0);
       if (this.sizes[root] >= this.partitionNodes) this.halve(root, ROOT);
@@ -134,7 +148,7 @@ export class PartitionedTrie {
         const ours = this.mergeNode(
           root,
           step.parent,
-          rename[other.file(from, step.theirs)],
+          rename[other.file(from, step.theirs)] ?? NO_FILE,
           other.count(from, step.theirs),
         );
         if (ours === NO_NODE) continue;
@@ -165,7 +179,7 @@ export class PartitionedTrie {
     return snapshot.set('trie.nodes', { length: 2 * this.nodes * arena.BYTES_PER_ELEMENT, pieces });
   }
 
-  load(sections: Sections, files: number): void {
+  *loading(sections: Sections, files: number): Steps {
     const sizes = readColumn(sections, 'trie.sizes', Uint16Array);
     check(!sizes.subarray(files).some(Boolean), 'a partition belongs to no file');
     this.sizes = sizes.slice(0, files);
@@ -178,6 +192,7 @@ export class PartitionedTrie {
       this.starts[root] = this.arenaUsed;
       this.arenaUsed += 2 * this.sizes[root];
       if (this.sizes[root] > 0) this.validate(root, files);
+      if (isPause(root)) yield;
     }
   }
 

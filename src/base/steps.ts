@@ -1,0 +1,23 @@
+/** Long work that pauses every so often, at points where other code may run. It does nothing until it is driven. */
+export type Steps<T = void> = Generator<void, T, void>;
+
+/** True at every 256th of a loop's cheap turns: about a millisecond's work. */
+export const isPause = (turn: number): boolean => (turn & 255) === 255;
+
+export function atOnce<T>(steps: Steps<T>): T {
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
+/** The items that `keeps` accepts. */
+export function* selecting<T>(items: Iterable<T>, keeps: (item: T) => boolean): Steps<T[]> {
+  const kept: T[] = [];
+  let turn = 0;
+  for (const item of items) {
+    if (keeps(item)) kept.push(item);
+    if (isPause(turn++)) yield;
+  }
+  return kept;
+}
