@@ -54,7 +54,7 @@ function withAttributes<E extends OpenEvent | ExecEvent>(event: E, attributes: s
   return event;
 }
 
-/** One line of the format that docs/traces.md defines, to be written as UTF-8. */
+/** One line of the format that docs/formats.md defines, to be written as UTF-8. */
 export function recordLine(event: StreamEvent): string {
   const kind = event.kind === 'open' && event.directory ? 'dir' : event.kind;
   const fields = [event.timeMs.toFixed(3), kind, ...fieldsOf(event), ...attributesOf(event)];
