@@ -4,6 +4,12 @@ import { isReference } from '../../trace/format.js';
 import type { LeftOut } from './left-out.js';
 import type { Observation } from './observation.js';
 
+/** They ask a daemon to start the container, so it is no child of theirs. */
+const ENGINE_CLIENT = /\/(docker|nerdctl|ctr|crictl|kubectl|podman-remote)$/;
+const CLIENT_NOTE =
+  'A container that a daemon starts is no child of the command, and was not seen. Use "podman run", or ' +
+  '"prefetchd record --detail all" with its --uid or --cgroup and then --trace.';
+
 /** The volume that the first program in a container ran from. Each run may give it another name. */
 function rootOf(events: StreamEvent[]): BytePath | undefined {
   for (const event of events)
@@ -29,7 +35,11 @@ function eventsInside(events: StreamEvent[], root: BytePath, leftOut: LeftOut): 
 
 /** If the command started a container: only what that read from its image, under the paths that it sees. */
 export function keepContainer(observation: Observation, leftOut: LeftOut): Observation {
-  if (!observation.runs.some(({ events }) => rootOf(events))) return observation;
+  if (!observation.runs.some(({ events }) => rootOf(events))) {
+    const isClient = (event: StreamEvent) => event.kind === 'exec' && ENGINE_CLIENT.test(event.path);
+    if (observation.runs[0].events.some(isClient)) observation.notes.push(CLIENT_NOTE);
+    return observation;
+  }
   const runs = observation.runs.flatMap(({ events }) => {
     const root = rootOf(events);
     return root ? { events: eventsInside(events, root, leftOut) } : [];
