@@ -3,6 +3,7 @@ import { type ExecEvent, type OpenEvent, SMALL_FILE_BYTES, type StreamEvent } fr
 import { codeOf } from '../../base/failure.js';
 import { type BytePath, pathToBuffer } from '../../base/path.js';
 import type { Filter } from '../../config/config.js';
+import { isModelPath } from '../../store/read-model.js';
 import { isReference } from '../../trace/format.js';
 import type { LeftOut, Reason } from './left-out.js';
 import type { Observation, Run } from './observation.js';
@@ -29,62 +30,61 @@ function wasWrittenFirst(stats: Stats, startMs: number, openedMs: number): boole
   return stats.isFile() && isBetween(stats.mtimeMs, stats.size > SMALL_FILE_BYTES ? -TICK_MS : 2);
 }
 
-/** Decides on each file at its first open in one run. */
-class Sieve {
-  private readonly verdicts = new Map<BytePath, { reason?: Reason; sizeBytes?: number }>();
-  private readonly programs = new Map<number, BytePath>();
+interface Verdict {
+  reason?: Reason;
+  sizeBytes?: number;
+}
 
-  constructor(
-    private readonly run: Run,
-    private readonly isForeign: boolean,
-    private readonly filter: Filter,
-    private readonly leftOut: LeftOut,
-  ) {
-    for (const event of run.events)
-      if (isReference(event) && !this.verdicts.has(event.path))
-        this.verdicts.set(event.path, this.judge(event));
-  }
+/** Decides on each file at its first open in a run. `written` holds those that a later run made, and gains this one's. */
+function judge({ events, startMs }: Run, written: Set<BytePath>): Map<BytePath, Verdict> {
+  const verdictOn = ({ path, timeMs }: OpenEvent | ExecEvent): Verdict => {
+    const stats = look(path);
+    if (stats === 'gone') return { reason: 'deleted' };
+    if (!stats || startMs === undefined) return {};
+    if (wasWrittenFirst(stats, startMs, timeMs)) written.add(path);
+    // A later start finds the file as the last run left it.
+    return written.has(path) ? { reason: 'written' } : { sizeBytes: stats.size };
+  };
+  const verdicts = new Map<BytePath, Verdict>();
+  for (const event of events)
+    if (isReference(event) && !verdicts.has(event.path)) verdicts.set(event.path, verdictOn(event));
+  return verdicts;
+}
 
-  pass(event: StreamEvent): StreamEvent[] {
+function siftRun(
+  events: StreamEvent[],
+  verdicts: Map<BytePath, Verdict> | undefined,
+  filter: Filter,
+  leftOut: LeftOut,
+): StreamEvent[] {
+  const programs = new Map<number, BytePath>();
+  return events.flatMap((event): StreamEvent[] => {
     if (event.kind === 'lost' || event.kind === 'evict') return [];
-    if (event.kind === 'exec') this.programs.set(event.pid, event.path);
-    const program = this.programs.get(event.pid) ?? '';
-    if (event.kind === 'fork') this.programs.set(event.child, program);
+    if (event.kind === 'exec') programs.set(event.pid, event.path);
+    const program = programs.get(event.pid) ?? '';
+    if (event.kind === 'fork') programs.set(event.child, program);
     if (!('path' in event)) return [event];
     const { timeMs, pid, path } = event;
-    const verdict = this.verdicts.get(path);
-    const isAllowed = this.filter.allowsProgram(program) && this.filter.allowsPath(path);
-    const reason = isAllowed ? verdict?.reason : 'excluded';
+    const verdict = verdicts?.get(path);
+    const isAllowed = filter.allowsProgram(program) && filter.allowsPath(path);
+    const reason = !isModelPath(path) ? 'unnamed' : isAllowed ? verdict?.reason : 'excluded';
     if (!isReference(event)) return reason ? [] : [event];
     if (reason) {
-      this.leftOut.add(path, reason);
+      leftOut.add(path, reason);
       return [];
     }
     if (event.kind === 'open' && event.direct) {
-      this.leftOut.add(path, 'direct');
+      leftOut.add(path, 'direct');
       return [{ kind: 'lookup', timeMs, pid, path }];
     }
     return [{ ...event, sizeBytes: verdict?.sizeBytes ?? event.sizeBytes }];
-  }
-
-  private judge({ path, timeMs }: OpenEvent | ExecEvent): { reason?: Reason; sizeBytes?: number } {
-    const stats = this.isForeign ? undefined : look(path);
-    if (stats === 'gone') return { reason: 'deleted' };
-    const { startMs } = this.run;
-    if (!stats || startMs === undefined) return {};
-    // A later start finds the file as the last run left it.
-    return wasWrittenFirst(stats, startMs, timeMs) ? { reason: 'written' } : { sizeBytes: stats.size };
-  }
+  });
 }
 
 /** The events of each run, less those of files that are no use to a later start or may not be learned. */
-export function sift(
-  { runs, isForeign = false }: Observation,
-  filter: Filter,
-  leftOut: LeftOut,
-): StreamEvent[][] {
-  return runs.map((run) => {
-    const sieve = new Sieve(run, isForeign, filter, leftOut);
-    return run.events.flatMap((event) => sieve.pass(event));
-  });
+export function sift({ runs, isForeign }: Observation, filter: Filter, leftOut: LeftOut): StreamEvent[][] {
+  // A file's times tell only of the last run that wrote it, so the runs are judged from the last.
+  const written = new Set<BytePath>();
+  const verdicts = isForeign ? [] : runs.toReversed().map((run) => judge(run, written));
+  return runs.map(({ events }) => siftRun(events, verdicts.pop(), filter, leftOut));
 }

@@ -95,6 +95,7 @@ test('mapped data is taken up to a limit, and the configuration excludes files a
   const home = application();
   execFileSync('truncate', ['-s', '1G', `${home}/weights`]);
   const log = [
+    '1 execve("/bin/sh", ["sh"], 0x1 /* 1 var */) = 0',
     `1 openat(AT_FDCWD, "${home}/weights", O_RDONLY) = 3`,
     `1 mmap(NULL, 1000000000, PROT_READ, MAP_SHARED, 3, 0x100000) = 0x7f0000000000`,
     `1 openat(AT_FDCWD, "${home}/current/first", O_RDONLY) = 4`,
@@ -106,8 +107,8 @@ test('mapped data is taken up to a limit, and the configuration excludes files a
   writeFileSync(`${home}/log`, `${log.join('\n')}\n`);
   writeFileSync(`${home}/config`, `exclude_paths = ["${home}/releases"]\nexclude_programs = ["cat"]\n`);
   const summary = await learnModel(`${home}/log`, `${home}/m`, `${home}/config`);
-  expect((await needsIn(`${home}/m`, home)).files).toEqual(['weights']);
-  expect(summary).toMatchObject({ files: 1, bytes: 16 * MIB });
+  const { files, rangesOf } = await needsIn(`${home}/m`, home);
+  expect([files, rangesOf('weights')]).toEqual([['weights'], [256, 4096]]);
   expect(leftOutOf(summary).excluded).toContain(`${home}/releases/1/first`);
 });
 
