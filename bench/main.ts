@@ -18,7 +18,7 @@ async function prepare(plan: Plan): Promise<void> {
 
 async function benchmark(plan: Plan, json: string): Promise<void> {
   progress(`Scenarios: ${plan.scenarios.map(({ name }) => name).join(', ')}`);
-  await install(plan.packages);
+  await prepare(plan);
   const machine = await describeMachine();
   const otherCommit = plan.options.against && (await commitOf(plan.options.against));
   const results: Results = {};

@@ -165,7 +165,10 @@ export const changingMounts: Scenario<Span> = {
     await run(['mount', '-t', 'tmpfs', 'tmpfs', cwd]);
     const changer = startServer([await smallProgram('change-mounts').build(), MOUNTS], { cwd });
     try {
-      await until('the mounts', () => (changer.assertRunning('change-mounts'), changer.output()));
+      await until('the mounts', () => {
+        changer.assertRunning('change-mounts');
+        return changer.output();
+      });
       const daemon = await Daemon.start(session.sandbox, { checkout });
       await warmPasses(stage, [shortPython], EARLY_PASSES, daemon);
       const span = await spanOf(daemon, async () => {

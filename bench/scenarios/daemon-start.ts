@@ -10,6 +10,7 @@ import { run } from '../system/processes.js';
 import { progressOfRun } from '../system/progress.js';
 import type { Scenario } from './scenario.js';
 
+const PROFILES = ['cloud', 'lazy'] as const;
 /** A start on the lazy profile can take a minute. */
 const ROUNDS = { cloud: 2, lazy: 1 };
 const UNIT = 'usr/local/lib/systemd/system/prefetchd.service';
@@ -54,7 +55,7 @@ export const daemonStart: Scenario<Starts> = {
     const command = ['unshare', '--mount', 'sh', '-c', OVERLAY, 'sh', sandbox.root, ...installed];
     const storage = await openSlowDisk(sandbox, image);
     const starts: Starts = { cloud: [], lazy: [] };
-    for (const profile of (['cloud', 'lazy'] as const).filter((each) => each === (options.profile ?? each))) {
+    for (const profile of PROFILES.filter((each) => each === (options.profile ?? each))) {
       while (starts[profile].length < (options.rounds ?? ROUNDS[profile])) {
         await storage.empty(profile);
         const [startMs, bytesBefore] = [performance.now(), storage.bytesRead()];
@@ -70,7 +71,7 @@ export const daemonStart: Scenario<Starts> = {
   },
 
   findings: ({ data, other }) =>
-    (['cloud', 'lazy'] as const).map((profile) => {
+    PROFILES.filter((profile) => data[profile].length > 0).map((profile) => {
       const typical = (starts: Starts, field: 'elapsedMs' | 'bytes') =>
         median(starts[profile].map((start) => start[field]));
       return {

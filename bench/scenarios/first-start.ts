@@ -63,5 +63,8 @@ export const warm: Scenario = {
 export const secondContainer: Scenario = {
   name: 'container',
   series: seriesOf(container, [scipy, eslint], [byDefault, 1]),
-  findings: ({ runs }) => [new Figures(runs, byDefault).waitRemoved(0.8)],
+  findings({ runs }) {
+    const figures = new Figures(runs, byDefault);
+    return [figures.waitRemoved(0.8), figures.mostBytes(1.15)];
+  },
 };
