@@ -26,6 +26,8 @@ export interface OpenEvent extends FileEvent {
   directory: boolean;
   /** Opened with O_DIRECT, so its reads go around the page cache. */
   direct?: boolean;
+  /** The thread that opened it, unless that is the process's first. */
+  thread?: number;
 }
 
 /** `path` is the binary that now runs: for a script, its interpreter. */

@@ -221,7 +221,15 @@ export class Engine {
     // A binary that another program merely reads stays a binary.
     if (files.programs[file] !== file) files.programs[file] = program;
     const name = stream.nameless ? '' : program === NO_FILE ? this.nameOf(stream.program) : stream.program;
-    const opening = { timeMs, program: name, cachedPages, sizeBytes: files.sizes[file] };
+    const thread = (event.kind === 'open' && event.thread) || 0;
+    const opening = {
+      timeMs,
+      program: name,
+      cachedPages,
+      sizeBytes: files.sizes[file],
+      delay: stream.delay,
+      thread,
+    };
     const arrived = this.outcomes.pendingFor(file);
     const ticket = this.tickets.opened(file, opening);
     if (!this.warmth.opened(file, cachedPages, timeMs) && !ticket && !arrived) this.recheck(stream, file);
@@ -340,6 +348,7 @@ export class Engine {
       timeMs,
     );
     stream.job = job;
+    if (job !== before && !job?.parent) stream.delay.standApart();
     const candidates = job && job !== before ? candidatesFor(this.model, job.command) : [];
     if (!job || candidates.length === 0) return false;
     const window = (job.window = new RouteWindow(this.tickets, this.model, candidates, this.admits));

@@ -82,14 +82,14 @@ export class FileUse {
 
   /** The process needed these pages. If they come next in the list, the window moves on. */
   follow(first: number, end: number, requester: Requester): void {
-    const { list, source, firstPages } = this.plan;
+    const { list, source, openedPages } = this.plan;
     if (!this.stoppedMidway || (source === 'unknown' && this.sent === 0)) return;
     const position = positionAfter(list, first, end, Math.max(this.sent, this.reached) + SLACK_PAGES[source]);
     if (position === undefined) return void this.strays++;
     this.hits++;
     if (position <= this.reached || this.strays > FREE_STRAYS[source] + STRAYS_PER_HIT * this.hits) return;
     this.reached = position;
-    const window = Math.min(MAX_WINDOW_PAGES, Math.max(firstPages, GROWTH * position));
+    const window = Math.min(MAX_WINDOW_PAGES, Math.max(openedPages, GROWTH * position));
     // In steps of half a window, so that requests are few and the device never runs dry.
     if (this.sent - position <= window / 2) this.readUpTo(position + window, requester, true);
   }

@@ -64,7 +64,7 @@ export class LargeFiles {
     if (!use) return;
     if (earlier) use.adopt(earlier, earlier.join() === firstRanges(plan).join(), ticket);
     if (ticket && sure) this.tickets.sink.opened?.(ticket.request);
-    if (isWanted) use.readUpTo(plan.firstPages, process, sure);
+    if (isWanted) use.readUpTo(plan.openedPages, process, sure);
   }
 
   needed(file: FileId, process: Process, { kind, timeMs, firstPage, pages }: MissEvent | TouchEvent): void {
@@ -74,7 +74,14 @@ export class LargeFiles {
     let use = this.byPid.get(process.pid)?.get(file);
     if (!use) {
       const { plan, program } = this.planFor(file, process);
-      const opening = { timeMs, program: process.program, cachedPages: UNKNOWN, sizeBytes };
+      const opening = {
+        timeMs,
+        program: process.program,
+        cachedPages: UNKNOWN,
+        sizeBytes,
+        delay: process.delay,
+        thread: 0,
+      };
       const sight = { exact: process.touches, cold: false };
       use = this.begin(new FileUse(this.tickets, file, program, plan, opening, sight), process);
     }

@@ -3,6 +3,7 @@ import type { BytePath } from '../../base/path.js';
 import { noTotals, type Totals } from '../../base/totals.js';
 import type { FileId } from '../model/predictor.js';
 import { countPages, type Ranges } from '../model/ranges.js';
+import type { Delay } from '../streams/delay.js';
 import { DeviceSpeeds } from './device-speeds.js';
 import { Groups } from './groups.js';
 import { LeadTimes } from './lead-times.js';
@@ -21,6 +22,8 @@ export interface Prefetch {
   readonly endMs: number;
   readonly ranges: Ranges | undefined;
   readonly partial: boolean;
+  readonly latencyMs?: number;
+  readonly lookupMs?: number;
   /** Set for a file's further pages, which add to the bytes but are no file of their own. */
   readonly furtherUpTo: number | undefined;
   /** The path from which this one was predicted, under another prefix. */
@@ -32,6 +35,8 @@ export interface Opening {
   readonly program: BytePath;
   readonly cachedPages: number;
   readonly sizeBytes: number;
+  readonly delay: Delay;
+  readonly thread: number;
 }
 
 interface Pending {
@@ -39,7 +44,9 @@ interface Pending {
   readonly busyMs: number;
   ofProgram: Totals;
   readonly ofDevice: Totals;
-  openedMs: number;
+  /** What the program would have waited for it alone. */
+  readonly aloneMs: number;
+  opening?: Opening;
   /** Of its pages, those that the program had to read again. */
   missedPages: number;
 }
@@ -91,12 +98,13 @@ export class Outcomes {
     if (opening) prefetch.program = opening.program;
     const ofProgram = this.byProgram.open(prefetch.program);
     const ofDevice = this.byDevice.open(prefetch.device);
+    const busyMs = this.speeds.note(prefetch);
     const pending = {
       prefetch,
-      busyMs: this.speeds.note(prefetch),
+      busyMs,
       ofProgram,
       ofDevice,
-      openedMs: 0,
+      aloneMs: this.speeds.waitAloneMs(prefetch, busyMs),
       missedPages: 0,
     };
     this.pendingBytes += prefetch.bytes;
@@ -126,7 +134,7 @@ export class Outcomes {
     for (const pending of this.inUse.get(file) ?? []) {
       const { ranges = [], endMs } = pending.prefetch;
       // Misses are reported a little late, so only those after an open that found the pages there are sure.
-      for (let i = 0; i < ranges.length && endMs <= pending.openedMs; i += 2)
+      for (let i = 0; i < ranges.length && endMs <= pending.opening!.timeMs; i += 2)
         pending.missedPages += Math.max(
           0,
           Math.min(end, ranges[i] + ranges[i + 1]) - Math.max(first, ranges[i]),
@@ -155,7 +163,7 @@ export class Outcomes {
 
   /** A run was spared about this many waits for lookups, on the device of `sample`. */
   sparedLookups(program: BytePath, waits: number, sample: ReadResult): void {
-    const savedMs = waits * this.speeds.waitAloneMs(sample.device, 0);
+    const savedMs = waits * this.speeds.latencyMs(sample.device);
     for (const totals of [this.totals, this.byProgram.open(program), this.byDevice.open(sample.device)])
       totals.savedMs += savedMs;
   }
@@ -204,9 +212,10 @@ export class Outcomes {
   }
 
   /** The probe reports no eviction of a file that nobody has opened, but each open tells how many pages are left. */
-  private use(pending: Pending, { timeMs, cachedPages, sizeBytes }: Opening): void {
+  private use(pending: Pending, opening: Opening): void {
+    const { timeMs, cachedPages, sizeBytes } = opening;
     const { file, bytes, endMs, ranges } = pending.prefetch;
-    pending.openedMs = timeMs;
+    pending.opening = opening;
     const isCounted = cachedPages !== UNKNOWN;
     if (isCounted && endMs <= timeMs)
       pending.missedPages = Math.max(0, Math.ceil(Math.min(bytes, sizeBytes) / PAGE_BYTES) - cachedPages);
@@ -219,7 +228,7 @@ export class Outcomes {
   private settleInUse(file: FileId, isDue: (prefetch: Prefetch, openedMs: number) => boolean): void {
     const all = this.inUse.get(file);
     if (!all) return;
-    const due = all.filter(({ prefetch, openedMs }) => isDue(prefetch, openedMs));
+    const due = all.filter(({ prefetch, opening }) => isDue(prefetch, opening!.timeMs));
     if (due.length === all.length) this.inUse.delete(file);
     else
       this.inUse.set(
@@ -230,14 +239,15 @@ export class Outcomes {
   }
 
   private judge(pending: Pending): void {
-    const { prefetch, openedMs, missedPages } = pending;
-    const { device, bytes, ranges, endMs, partial, furtherUpTo } = prefetch;
+    const { prefetch, missedPages } = pending;
+    const { timeMs: openedMs, delay, thread } = pending.opening!;
+    const { bytes, endMs, partial, furtherUpTo } = prefetch;
     const missedShare = missedPages > 0 ? (missedPages * PAGE_BYTES) / bytes : 0;
     if (missedShare > 1 / 2) return this.settle(pending, 'wasted');
-    const aloneMs = this.speeds.waitAloneMs(device, bytes, ranges) * (1 - missedShare);
+    const aloneMs = pending.aloneMs * (1 - missedShare);
     // Further pages are asked for ahead of their need, which is later than the open.
     const waitedMs = Math.max(0, endMs - (furtherUpTo === undefined ? openedMs : endMs - pending.busyMs));
-    const savedMs = Math.max(0, aloneMs - waitedMs);
+    const savedMs = delay.spare(thread, Math.max(0, aloneMs - waitedMs), openedMs);
     if (openedMs < endMs || partial || missedPages > 0) return this.settle(pending, 'late', savedMs);
     this.leadTimes.add(openedMs - endMs);
     this.settle(pending, 'used', savedMs, openedMs - endMs);

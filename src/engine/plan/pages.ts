@@ -1,7 +1,7 @@
 // How much of a file to read before there is any sign that its program is using those pages.
 import { PAGE_BYTES } from '../../base/events.js';
 import type { Model } from '../model/model.js';
-import { DOUBTED, listOf, type PageList, rangesOf, resized } from '../model/pages/page-list.js';
+import { DOUBTED, listOf, type PageList, RANGE_WORDS, rangesOf, resized } from '../model/pages/page-list.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
 import type { Ranges } from '../model/ranges.js';
 import type { Itinerary } from './itinerary.js';
@@ -21,16 +21,24 @@ const AT_FIRST = {
   binary: { whole: MAX_WINDOW_PAGES, lead: MAX_WINDOW_PAGES },
   unknownBinary: { whole: GUESS_BYTES / PAGE_BYTES, lead: GUESS_BYTES / PAGE_BYTES },
   own: { whole: 4 * MIB_PAGES, lead: MIB_PAGES },
+  /** Each range of these saves a round trip, and no readahead of the kernel's would. */
+  scattered: { whole: 4 * MIB_PAGES, lead: 4 * MIB_PAGES },
   /** Two programs may need very different parts of one file. */
   borrowed: { whole: MIB_PAGES, lead: MIB_PAGES / 2 },
 };
+
+/** What is read of a scattered list once its program has opened the file. */
+const SCATTERED_WINDOW_PAGES = 32 * MIB_PAGES;
+
+const isScattered = ({ pages, words }: PageList) => pages < (words.length / RANGE_WORDS) * (MIB_PAGES / 2);
 
 export interface PagePlan {
   readonly list: PageList;
   /** `own` was learned from this route or program. `unknown` is the whole file, from its start. */
   readonly source: 'own' | 'borrowed' | 'unknown';
-  /** How many of the list's pages to read without evidence. */
+  /** How many of the list's pages to read without evidence, before the open and after it. */
   readonly firstPages: number;
+  readonly openedPages: number;
 }
 
 /** For a large file that `program` opens, on the route of `guide` if there is one. */
@@ -52,8 +60,10 @@ export function planPages(
   const list = learned ? resized(learned, sizeBytes) : listOf([0, Infinity], sizeBytes, DOUBTED);
   const { whole, lead } = isBinary
     ? AT_FIRST[own ? 'binary' : 'unknownBinary']
-    : AT_FIRST[own || (guide && !learned) ? 'own' : 'borrowed'];
-  return { list, source, firstPages: list.pages <= whole ? list.pages : lead };
+    : AT_FIRST[own && isScattered(list) ? 'scattered' : own || (guide && !learned) ? 'own' : 'borrowed'];
+  const firstPages = list.pages <= whole ? list.pages : lead;
+  const openedPages = Math.max(firstPages, own && isScattered(list) ? SCATTERED_WINDOW_PAGES : 0);
+  return { list, source, firstPages, openedPages };
 }
 
 export const firstRanges = ({ list, firstPages }: PagePlan): Ranges =>

@@ -61,6 +61,10 @@ export interface ReadResult {
   device: string;
   /** It was cut short, so some of the pages that were asked for are still absent. */
   partial?: boolean;
+  /** What a small read takes on the device, if that is known. */
+  latencyMs?: number;
+  /** How long it took to find the file. */
+  lookupMs?: number;
 }
 
 export type PrefetchResult =

@@ -263,7 +263,7 @@ export class Tickets {
         this.resident++;
         return this.warmth.verified(file, this.nowMs, ticket.bytes / PAGE_BYTES);
       case 'read': {
-        const { bytes, device, startMs, endMs, partial = false } = result;
+        const { bytes, device, startMs, endMs, latencyMs, lookupMs, partial = false } = result;
         if (!partial) this.warmth.verified(file, this.nowMs, ticket.bytes / PAGE_BYTES);
         if (bytes === 0 && this.outcomes.pendingFor(file)) return;
         const prefetch = {
@@ -277,6 +277,8 @@ export class Tickets {
           endMs,
           ranges,
           partial,
+          latencyMs,
+          lookupMs,
           furtherUpTo,
           carriedFrom,
         };

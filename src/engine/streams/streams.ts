@@ -2,6 +2,7 @@ import { ANYONE } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import type { Context, FileId } from '../model/predictor.js';
 import type { BytePath } from '../../base/path.js';
+import { Delay } from './delay.js';
 import type { Job } from './job.js';
 import { type JobOptions, Jobs } from './jobs.js';
 
@@ -17,6 +18,7 @@ export class Stream<W, J> {
   /** Repeats would send a deep prediction round in circles, so only first touches are modelled. */
   readonly touched = new Set<FileId>();
   touchedSinceMs: number;
+  readonly delay: Delay;
   job: Job<J> | undefined;
   /** As at its exec, or its parent's. */
   uid = ANYONE;
@@ -33,7 +35,9 @@ export class Stream<W, J> {
     public context: Context,
     public program: BytePath,
     public lastMs: number,
+    readonly parentDelay?: Delay,
   ) {
+    this.delay = new Delay(parentDelay);
     this.touchedSinceMs = lastMs;
   }
 }
@@ -78,7 +82,7 @@ export class Streams<W, J> {
     if (childPid === pid) return;
     this.exit(childPid);
     const parent = this.of(pid, nowMs);
-    const child = new Stream<W, J>(childPid, parent.context.fork(), parent.program, nowMs);
+    const child = new Stream<W, J>(childPid, parent.context.fork(), parent.program, nowMs, parent.delay);
     child.job = parent.job;
     child.uid = parent.uid;
     child.touches = parent.touches;
@@ -90,6 +94,7 @@ export class Streams<W, J> {
     const stream = this.byPid.get(pid);
     if (!stream) return;
     this.byPid.delete(pid);
+    stream.parentDelay?.join(stream.delay);
     this.startOver(stream, stream.lastMs);
     this.jobs.leave(stream.job);
   }

@@ -90,7 +90,15 @@ export class Scheduler {
       if (this.around.dryRun) {
         result = { kind: 'skipped', reason: DRY_RUN, wouldRead: { bytes, device: task.storage.name } };
       } else {
-        result = { kind: 'read', bytes, startMs, endMs, device: task.storage.name };
+        result = {
+          kind: 'read',
+          bytes,
+          startMs,
+          endMs,
+          device: task.storage.name,
+          latencyMs: device.unqueuedMs,
+          lookupMs: task.lookupMs,
+        };
         if (task.refusal || task.cutShort) result.partial = true;
         device.unproven.noteRead(bytes, endMs);
         if (!task.request.lookup) device.files++;
@@ -242,6 +250,7 @@ export class Scheduler {
       if (report.kept !== undefined) device.retention.record(report.kept, generation, nowMs);
       if (report.kept === false) return this.refuse(task, { kind: 'skipped', reason: NOT_KEPT });
       if (report.bytes > 0 || directory || lookup) task.bytes = (task.bytes ?? 0) + report.bytes;
+      task.lookupMs ??= report.endMs - report.readMs - turn.startMs;
       task.endMs = Math.max(task.endMs, report.endMs);
       if (!this.around.dryRun) this.around.budget.spend(report.bytes, nowMs);
       task.rest ??= report.rest;

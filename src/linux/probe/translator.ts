@@ -71,10 +71,11 @@ export class Translator {
         const directory = kind === 'D';
         const cachedPages = directory ? UNKNOWN : this.cachedPages(fields[4]);
         const path = this.opened(this.names.find(fields[2]), pid, sizeBytes);
-        const direct = !directory && fields[5] !== 0;
+        const direct = !directory && fields[5] % 2 === 1;
+        const thread = Math.floor(fields[5] / 2) || undefined;
         if (!path) break;
         this.lookups.opened(fields[0], pid, path);
-        events.push({ kind: 'open', timeMs, pid, path, sizeBytes, cachedPages, directory, direct });
+        events.push({ kind: 'open', timeMs, pid, path, sizeBytes, cachedPages, directory, direct, thread });
         break;
       }
       case 'X':

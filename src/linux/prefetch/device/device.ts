@@ -1,3 +1,4 @@
+import { SMALL_FILE_BYTES } from '../../../base/events.js';
 import type { Mount } from '../../mounts/volumes.js';
 import { BackOff, CROWDED } from './back-off.js';
 import { activityOf } from './block-device.js';
@@ -17,6 +18,7 @@ import type { Storage } from './storage.js';
 /** Requests of others in flight that make a crowd; a lone program has one or two. */
 const CROWD = 4;
 const SMOOTHING = 1 / 16;
+const RECENT_READS = 32;
 /**
  * A fault on a page that is not on its way makes the kernel read megabytes around it, and processes that do so side
  * by side break each other's reads into dozens. So an open file gets enough in flight to stay ahead of its faults.
@@ -62,7 +64,11 @@ export class Device {
   yielding = false;
   files = 0;
   bytes = 0;
+  /** Of the latest small reads. */
+  private readonly recentMs: number[] = [];
   private readonly spindle = new Spindle();
+  private smallReads = 0;
+  private unqueued: { ms: number; atReads: number } | undefined;
   private turnsBegun = 0;
   private deliveredBytes = 0;
   private latencyMs: number | undefined;
@@ -98,6 +104,14 @@ export class Device {
   /** By Little's law, from the limit and the time that one file takes. */
   get filesPerSecond(): number | undefined {
     return this.turnMs && (1000 * this.throttle.steadyLimit) / this.turnMs;
+  }
+
+  /** What one small read takes when it need not queue. Not the quickest, which may have been that of a hole. */
+  get unqueuedMs(): number | undefined {
+    const { recentMs, smallReads } = this;
+    if (smallReads - (this.unqueued?.atReads ?? 0) > recentMs.length / 2)
+      this.unqueued = { ms: recentMs.toSorted((a, b) => a - b)[recentMs.length >> 3], atReads: smallReads };
+    return this.unqueued?.ms;
   }
 
   refusal(generation: number, nowMs: number): string | undefined {
@@ -163,6 +177,8 @@ export class Device {
     turn.queue.bytesInFlight -= turn.bytes;
     this.progressMs = nowMs;
     if (!this.storage.served) this.stalled = false;
+    if (report.kind === 'read' && report.requests > 0 && report.bytes <= SMALL_FILE_BYTES)
+      this.recentMs[this.smallReads++ % RECENT_READS] = report.readMs;
     // A lookup may take several round trips, which would pass for a queue.
     if (report.kind !== 'read' || report.requests === 0 || turn.task.request.lookup)
       return this.throttle.record(undefined, nowMs);
