@@ -132,7 +132,7 @@ make_start_pack_in_image() {
 }
 
 make_start_pack() {
-  make_start_pack_in_image || DESTDIR=$DESTDIR "$lib/make-start-pack" ||
+  make_start_pack_in_image || DESTDIR=$DESTDIR "$lib/make-start-pack" "$@" ||
     say 'Could not make the start pack, so a cold start of the daemon will be slower.'
 }
 
@@ -175,10 +175,11 @@ do_install() {
   stage_program
   stop_service
   install_files
-  make_start_pack
+  systemd_runs || make_start_pack
   if may_change_system; then getent group prefetchd >/dev/null || groupadd --system prefetchd; fi
   if systemd_runs; then
     start_service
+    make_start_pack --from-service
     say "Running. See what it does with: sudo $prefix/bin/prefetchd status"
   elif [ -n "$DESTDIR" ]; then
     say 'Staged. On the target, install bpftrace and run: systemd-sysusers && systemctl enable --now prefetchd'

@@ -9,6 +9,7 @@ pack=dist/prefetchd-pack
 stamp=$(echo "${CC-} ${CFLAGS-} ${LDFLAGS-}" | cat - reader/*.[ch] reader/pack/* scripts/build-reader.sh | cksum)
 if [ "$(cat dist/.reader 2>/dev/null)" = "$stamp" ] && "$program" </dev/null 2>/dev/null; then exit; fi
 
+mkdir -p dist
 if [ -z "${CC-}" ] && ! have cc; then install_gcc; fi
 # shellcheck disable=SC2086 # Each of these variables may hold several words.
 ${CC:-cc} -std=gnu11 -O2 -Wall -Wextra -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2 -fstack-protector-strong -fPIE \

@@ -1,4 +1,5 @@
-// Run by packaging/make-start-pack.sh: starts the daemon once, and writes the pack of what that needed.
+// Run by packaging/make-start-pack.sh: writes the pack of what a daemon needed to start. Its argument is the process
+// id of one that is running; without that, it starts one.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import {
@@ -33,8 +34,13 @@ function childrenOf(parent: number): number[] {
   return readdirSync('/proc').filter(isChild).map(Number);
 }
 
+function fromRunning(pid: number): Need[] {
+  return [...mappedFiles(pid), ...smallFiles(), ...childrenOf(pid).flatMap(mappedFiles)];
+}
+
 /** Undefined where the daemon cannot run, as without root. */
 async function fromRealStart(): Promise<Need[] | undefined> {
+  if (process.argv[2]) return fromRunning(Number(process.argv[2]));
   const scratch = mkdtempSync(`${tmpdir()}/prefetchd-`);
   const flags = { config: '/dev/null', 'state-dir': scratch, socket: `${scratch}/s`, uid: NOBODYS_UID };
   const args = Object.entries(flags).map(([name, value]) => `--${name}=${value}`);
@@ -46,7 +52,7 @@ async function fromRealStart(): Promise<Need[] | undefined> {
   try {
     for await (const line of createInterface(daemon.stdout)) {
       if (!/"state":"(running|paused)"/.test(line)) continue;
-      return [...mappedFiles(daemon.pid!), ...smallFiles(), ...childrenOf(daemon.pid!).flatMap(mappedFiles)];
+      return fromRunning(daemon.pid!);
     }
     return undefined;
   } finally {

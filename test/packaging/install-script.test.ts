@@ -1,8 +1,19 @@
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { expect, test } from 'vitest';
 import { CHECKOUT } from '../support/checkout.js';
 import { runToEnd, scratchDirectory } from '../support/cli.js';
 import { describeKernel } from '../support/kernel.js';
+import { diskForTest } from '../support/mounts.js';
+import { bytesRead, wasRead } from '../support/pages.js';
 import { expectToPrefetch, SHELL_ENV, succeed } from './installed.js';
 
 // Always with DESTDIR. What the script does to a live system is tested in a virtual machine.
@@ -70,5 +81,22 @@ describeKernel('the staged program', () => {
     const stage = scratchDirectory();
     await install(stage);
     await expectToPrefetch(`${stage}/usr/local/bin/prefetchd`);
+
+    // Its start pack finds the copy of Node wherever the image is, and reads only the part that a start uses.
+    const disk = diskForTest({ megabytes: 256, files: (root) => cpSync(stage, root, { recursive: true }) });
+    const lib = `${disk.path}/usr/local/lib/prefetchd`;
+    await succeed(`${lib}/start.pack`, []);
+    expect(wasRead(`${lib}/dist/run-bundle/run-fast-path.cjs`)).toBe(true);
+    expect(readFileSync(`${lib}/start.pack`, 'latin1')).toContain('bpftrace');
+    if (lstatSync(`${lib}/node`).isSymbolicLink()) return;
+    const share = bytesRead(`${lib}/node`) / statSync(`${lib}/node`).size;
+    expect(share).toBeGreaterThan(0.1);
+    expect(share).toBeLessThan(0.8);
+  });
+
+  test('has no module of systeminformation in what the daemon loads', () => {
+    const bundle = `${CHECKOUT}/dist/run-bundle`;
+    for (const name of readdirSync(bundle))
+      expect(readFileSync(`${bundle}/${name}`, 'utf8')).not.toContain('systeminformation');
   });
 });

@@ -27,7 +27,7 @@ export function daemonFrom(command, argument) {
   return daemonForTest({ prefix: ['sh', '-c', `shift 3; ${command}`, argument] });
 }
 
-/** Runs the installed `program` as a daemon, through learning and one real prefetch. */
+/** Runs the installed `program` as a daemon, through learning and one real prefetch, and then `learn` and `pack`. */
 export async function expectToPrefetch(program) {
   const names = numbered('module', 12);
   const disk = diskForTest({ files: treeOf([...names, 'unrelated']), megabytes: 16 });
@@ -43,4 +43,11 @@ export async function expectToPrefetch(program) {
   const { stdout } = await succeed(program, ['status', '--socket', daemon.socket, '--json'], { cwd: '/' });
   expect(JSON.parse(stdout)).toMatchObject({ state: 'running', pid: daemon.pid });
   expect(await daemon.stop()).toBe(0);
+
+  const [model, pack] = [`${daemon.home}/learned`, `${daemon.home}/start`];
+  await succeed(program, ['learn', '-o', model, '--', 'cksum', ...files], { cwd: '/' });
+  await succeed(program, ['pack', model, '-o', pack], { cwd: '/' });
+  disk.emptyCaches();
+  await succeed(pack, []);
+  expect(files.filter(wasRead)).toEqual(files);
 }

@@ -1,4 +1,4 @@
-import { existsSync, readdirSync, realpathSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, realpathSync, rmSync, readFileSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { CHECKOUT, copyCheckout } from '../support/checkout.js';
 import { scratchDirectory } from '../support/cli.js';
@@ -20,11 +20,22 @@ async function installGlobally(...args) {
 }
 
 describeKernel('with npm', () => {
-  test('the tarball gives a daemon that prefetches', SLOW, async () => {
-    const directory = scratchDirectory();
-    await succeed('npm', ['pack', '--pack-destination', directory], { cwd: CHECKOUT });
-    await expectToPrefetch(await installGlobally(`${directory}/${readdirSync(directory)[0]}`));
-  });
+  test(
+    'the tarball gives a daemon that prefetches, and builds a reader if its own does not run',
+    SLOW,
+    async () => {
+      const directory = scratchDirectory();
+      await succeed('npm', ['pack', '--pack-destination', directory], { cwd: CHECKOUT });
+      const program = await installGlobally(`${directory}/${readdirSync(directory)[0]}`);
+      const home = realpathSync(program).replace('/bin/prefetchd.cjs', '');
+      const reader = readFileSync(`${home}/dist/prefetchd-read`);
+      // A machine for which there is no emulator, in the ELF header.
+      reader.writeUInt16LE(0xfffe, 18);
+      writeFileSync(`${home}/dist/prefetchd-read`, reader);
+      await succeed('npm', ['run', 'postinstall'], { cwd: home });
+      await expectToPrefetch(program);
+    },
+  );
 
   test('a git URL gives a daemon that prefetches', SLOW, async () => {
     const repository = copyCheckout(scratchDirectory());

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { copyFileSync, existsSync, mkdirSync, renameSync } from 'node:fs';
 import { CHECKOUT, copyCheckout } from '../support/checkout.js';
 
+export const DEV_UID = 1000;
 const CACHE = process.env.PREFETCHD_TEST_CACHE ?? '/var/cache/prefetchd-test';
 /** The commit from whose package an upgrade must work. */
 const PREVIOUS_RELEASE = '2b731a0';
@@ -43,6 +44,7 @@ export function makeDisks(scratch) {
   run(`${CHECKOUT}/scripts/deb.sh`, [home], UNCOMPRESSED);
   copyFileSync(previousPackage(scratch), `${home}/previous.deb`);
 
+  run('chown', ['-R', '-h', `${DEV_UID}:${DEV_UID}`, home]);
   run('/sbin/mke2fs', ['-q', '-t', 'ext4', '-d', `${scratch}/home`, `${scratch}/home.img`, '2G']);
   run('/sbin/mke2fs', ['-q', '-t', 'ext4', '-b', '4096', `${scratch}/slow.img`, '64M']);
   return [`file=${scratch}/home.img`, `file=${scratch}/slow.img,throttling.iops-read=200`];

@@ -2,7 +2,7 @@
 import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { afterAll, beforeAll, beforeEach, describe, expect, inject, test } from 'vitest';
-import { makeBase, makeDisks } from './disks.js';
+import { DEV_UID, makeBase, makeDisks } from './disks.js';
 import { Guest } from './guest.js';
 
 const INSTALL = 'SUDO_USER=dev /home/dev/prefetchd/install.sh';
@@ -80,7 +80,7 @@ beforeAll(async () => {
     consoleLog: `${scratch}/console.log`,
   });
   await guest.booted();
-  await run(`mount /dev/vdb /home; useradd --no-create-home dev; chown -R dev: /home/dev
+  await run(`mount /dev/vdb /home; useradd --no-create-home --uid ${DEV_UID} dev
     install /home/dev/prefetchd/test/system/reader.sh /opt/reader; ln -s /opt/reader /usr/bin/reader
     install -d -o dev $(dirname ${METRICS})`);
   // The unit's limits are meant for real processors.
