@@ -1,4 +1,7 @@
-import { Counter, Gauge, Registry } from 'prom-client';
+// The package's index would also load clustering, TLS and tracing, while events wait.
+import Counter from 'prom-client/lib/counter.js';
+import Gauge from 'prom-client/lib/gauge.js';
+import Registry from 'prom-client/lib/registry.js';
 import type { Status } from './api.js';
 import { VERDICTS } from './verdict.js';
 
@@ -75,6 +78,8 @@ export function renderMetrics(status: Status): Promise<string> {
   single('prefetch_wasted_bytes_total', 'Bytes read ahead in vain.', prefetch.wastedBytes);
   single('prefetch_resident_total', 'Predicted files that were cached already.', prefetch.resident);
   single('prefetch_cancelled_total', 'Predictions withdrawn before their read began.', prefetch.cancelled);
+  single('lookups_replayed_total', 'Names resolved ahead of need.', prefetch.lookups.replayed);
+  single('lookups_waited_total', 'Of those, the ones that had to wait for storage.', prefetch.lookups.waited);
   by('reason', 'prefetch_skipped_total', 'Predicted files left unread.', prefetch.skipped);
   single(
     'prefetch_saved_seconds_total',

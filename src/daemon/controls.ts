@@ -4,6 +4,7 @@ import { NO_FILE } from '../engine/model/predictor.js';
 import { predictCarrying } from '../engine/model/queries.js';
 import { graphOf } from '../store/graph.js';
 import { exporting, importing } from '../store/operations.js';
+import { paced } from '../base/pace.js';
 import { type BytePath, isUnder } from '../base/path.js';
 import type { DaemonParts } from './parts.js';
 import { explain, withoutIds } from './explanation.js';
@@ -20,10 +21,12 @@ export class DaemonControls implements Controls {
   async predict(paths: BytePath[], limit: number): Promise<Prediction[]> {
     await this.catchUp();
     const { model, pipeline } = this.daemon;
-    const predictions = predictCarrying(
-      model,
-      paths.map((path) => this.known(path)),
-      limit,
+    const predictions = await paced(
+      predictCarrying(
+        model,
+        paths.map((path) => this.known(path)),
+        limit,
+      ),
     );
     return withoutIds(
       predictions.filter(

@@ -8,6 +8,7 @@ import { storageOf } from '../linux/prefetch/device/storage.js';
 import { paced } from '../base/pace.js';
 import { UNKNOWN } from '../base/events.js';
 import { type BytePath, movePath } from '../base/path.js';
+import type { Steps } from '../base/steps.js';
 import type { DaemonParts } from './parts.js';
 
 const NEIGHBOURS = 8;
@@ -21,11 +22,11 @@ export const withoutIds = (predictions: Prediction[]) =>
   }));
 
 /** Where a known file was first predicted from, or where an unknown one would be. */
-function carriedFrom(model: Model, path: BytePath): BytePath | null {
+function* carriedFrom(model: Model, path: BytePath): Steps<BytePath | null> {
   const { files } = model;
   const file = files.find(path);
   if (file !== NO_FILE) return files.path(files.origins[file]) ?? null;
-  const move = moveTo(model, path);
+  const move = yield* moveTo(model, path);
   return move ? movePath(path, move.to, move.from) : null;
 }
 
@@ -43,6 +44,8 @@ async function residencyOf(
 export async function explain(daemon: DaemonParts, path: BytePath): Promise<Explanation> {
   const { model, config, pipeline } = daemon;
   const before = await paced(predecessors(model, path, NEIGHBOURS));
+  const after = await paced(predictCarrying(model, [path], NEIGHBOURS));
+  const origin = await paced(carriedFrom(model, path));
   const file = model.files.find(path);
   const known = file !== NO_FILE;
   const skip = pipeline.engine.tickets.skips.last(file);
@@ -54,10 +57,10 @@ export async function explain(daemon: DaemonParts, path: BytePath): Promise<Expl
     known,
     directory: known && model.files.kinds[file] === KIND.directory,
     lookup: known && model.files.kinds[file] === KIND.name,
-    carriedFrom: carriedFrom(model, path),
+    carriedFrom: origin,
     sizeBytes: known && model.files.sizes[file] !== UNKNOWN ? model.files.sizes[file] : null,
     predecessors: withoutIds(before),
-    successors: withoutIds(predictCarrying(model, [path], NEIGHBOURS)),
+    successors: withoutIds(after),
     ranges: (known && pagesOf(model, file)) || null,
     lastSkip: config.filter.allowsPath(path)
       ? lastSkip

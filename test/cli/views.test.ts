@@ -34,6 +34,7 @@ test('the fullest status fits 80 by 24 with the prompt', () => {
     { skipped },
   );
   const lines = statusLines(status, 0, plain);
+  expect(lines.join('\n')).toMatch(/Looked up +40 names ahead, 25 of them/);
   expect(lines.length).toBeLessThan(24);
   expect(lines.filter((line) => line.length > 80)).toEqual([]);
 });

@@ -7,7 +7,7 @@ import { labelled, packed } from './labelled.js';
 import { commonestFirst, headline, verdict } from './verdict.js';
 
 /** With this many, the fullest status has 23 lines. */
-const DEVICE_LINES = 3;
+const DEVICE_LINES = 2;
 /** Before this, the share of a core would mostly show the seconds spent starting. */
 const SETTLED_MS = 300_000;
 
@@ -40,6 +40,14 @@ function prefetchLines({ prefetch }: Status): string[] {
         : [],
     ),
   ];
+}
+
+/** An older daemon tells of none. */
+function lookupLines(
+  { replayed, waited }: Status['prefetch']['lookups'] = { replayed: 0, waited: 0 },
+): string[] {
+  if (replayed === 0) return [];
+  return [`${formatCounted(replayed, 'name')} ahead, ${formatCount(waited)} of them from storage`];
 }
 
 function deviceLines(devices: DeviceStatus[]): string[] {
@@ -87,6 +95,7 @@ export function statusLines(status: Status, now: number, paint: Paint): string[]
     paint(...verdict(status)),
     '',
     ...prefetchLines(status),
+    ...labelled('Looked up', lookupLines(prefetch.lookups)),
     ...labelled('Not read', packed(counts(unread), 2)),
     ...labelled('Budget', [
       memory.pressureKnown === false

@@ -1,4 +1,4 @@
-import type { Steps } from '../../base/steps.js';
+import { isPause, type Steps } from '../../base/steps.js';
 import { ANYONE, type FileTable } from './file-table.js';
 import { type FileId, NO_FILE } from './predictor.js';
 import { fileAt, type Route } from './routes/route.js';
@@ -48,8 +48,14 @@ export function filesAtRisk(
  * The `count` of `ids` least worth keeping. Each doubling of visits counts for a file; each doubling of
  * its wave, or of its days unused, counts against it. Plain LRU would let one `find /` replace everything.
  */
-export function coldestFiles(files: FileTable, ids: Int32Array, count: number, nowMinutes: number): FileId[] {
+export function* coldestFiles(
+  files: FileTable,
+  ids: Int32Array,
+  count: number,
+  nowMinutes: number,
+): Steps<FileId[]> {
   const { visits, waves, lastSeenMinutes } = files;
+  const filesWorth = new Map<number, number>();
   const worths = new Float32Array(ids.length);
   // Events wait for this loop. Neighbours were mostly last seen together, and share the logarithm.
   for (let i = 0, seen = -1, doublingsUnused = 0; i < ids.length; i++) {
@@ -59,10 +65,18 @@ export function coldestFiles(files: FileTable, ids: Int32Array, count: number, n
       doublingsUnused = Math.log2(1 + Math.max(0, nowMinutes - seen) / MINUTES_PER_DAY);
     }
     worths[i] = 2 * (DOUBLINGS[visits[file]] - waves[file]) - doublingsUnused;
+    filesWorth.set(worths[i], (filesWorth.get(worths[i]) ?? 0) + 1);
+    if (isPause(i)) yield;
   }
-  const limit = worths.toSorted()[Math.min(count, ids.length) - 1];
+  let below = 0;
+  const limit =
+    Float32Array.from(filesWorth.keys())
+      .sort()
+      .find((worth) => (below += filesWorth.get(worth)!) >= count) ?? Infinity;
+  yield;
   const chosen: FileId[] = [];
   for (let i = 0; i < ids.length; i++) if (worths[i] < limit) chosen.push(ids[i]);
+  yield;
   for (let i = ids.length - 1; i >= 0 && chosen.length < count; i--)
     if (worths[i] === limit) chosen.push(ids[i]);
   return chosen;

@@ -13,7 +13,7 @@ import {
   type Snapshot,
 } from './predictor.js';
 import { canonicalSpec, createPredictor } from './registry.js';
-import { MAX_FILE_IDS, MAX_ROUTE_STOPS } from './routes/route.js';
+import { MAX_FILE_IDS, MAX_ROUTE_STOPS, type Route } from './routes/route.js';
 import { Routes } from './routes/routes.js';
 import { bytesOf, readColumn, sectionsOf } from './sections.js';
 
@@ -34,7 +34,7 @@ const MIN_ROUTE_WORDS = 8 * MAX_ROUTE_STOPS;
 const EVICTED_SHARE = 1 / 8;
 /** How many files events may add, whatever the limit, while work in steps keeps the model from evicting. */
 const SPARE_FILES = 8192;
-const FILES_REMOVED_PER_STEP = 16_384;
+const FILES_REMOVED_PER_STEP = 4096;
 
 /**
  * Everything that is learned: the files, a predictor of their order, routes, and the pages that programs need.
@@ -255,7 +255,7 @@ export class Model {
     yield;
     const atRisk = filesAtRisk(files, ANYONE, ageMinutes);
     yield;
-    return coldestFiles(files, atRisk, atRisk.length - this.limit, ageMinutes);
+    return yield* coldestFiles(files, atRisk, atRisk.length - this.limit, ageMinutes);
   }
 
   /** Forgets the files that `choosing` gives. */
@@ -270,11 +270,13 @@ export class Model {
     yield;
     const gone = this.marked(ids);
     yield* this.predictor.pruning?.(gone) ?? [];
-    yield* this.routes.forgetting(gone);
+    const clean = new Set<Route>();
+    yield* this.routes.forgetting(gone, clean);
     yield* this.pages.forgetting(gone);
     for (let first = 0; first < ids.length; first += FILES_REMOVED_PER_STEP) {
       yield;
-      this.remove(ids.slice(first, first + FILES_REMOVED_PER_STEP));
+      // A copy, since a route that has run meanwhile is then known to be free of this part alone.
+      this.remove(ids.slice(first, first + FILES_REMOVED_PER_STEP), new Set(clean));
     }
     return ids.length;
   }
@@ -285,10 +287,10 @@ export class Model {
     return marks;
   }
 
-  private remove(ids: readonly FileId[]): void {
+  private remove(ids: readonly FileId[], clean = new Set<Route>()): void {
     const gone = this.marked(ids);
     this.predictor.forget(gone);
-    atOnce(this.routes.forgetting(gone));
+    atOnce(this.routes.forgetting(gone, clean));
     atOnce(this.pages.forgetting(gone));
     this.files.remove(ids, gone);
     this.revision++;
@@ -297,7 +299,7 @@ export class Model {
 
   private coldest(count: number, uid: number): FileId[] {
     const { files, ageMinutes } = this;
-    return coldestFiles(files, filesAtRisk(files, uid, ageMinutes), count, ageMinutes);
+    return atOnce(coldestFiles(files, filesAtRisk(files, uid, ageMinutes), count, ageMinutes));
   }
 
   /** When paths have filled their room, long ones go. It would take a great many short ones to help. */
@@ -310,7 +312,7 @@ export class Model {
       (file) => files.path(file).length > PATH_BYTES_PER_FILE / 2,
     );
     for (let count = Math.ceil(long.length * EVICTED_SHARE); ; count *= 2) {
-      const coldest = coldestFiles(files, long, count, this.ageMinutes);
+      const coldest = atOnce(coldestFiles(files, long, count, this.ageMinutes));
       const freedBytes = coldest.reduce((sum, file) => sum + files.path(file).length, 0);
       if (freedBytes >= excessBytes || count >= long.length) return coldest;
     }

@@ -33,10 +33,11 @@ function collect(model: Model, forecast: Forecast, limit: number): Prediction[] 
 }
 
 /** The move that leads to an unknown path from the known one that ends most like it, and was used last. */
-export function moveTo({ files }: Model, path: BytePath): Move | undefined {
+export function* moveTo({ files }: Model, path: BytePath): Steps<Move | undefined> {
   const name = path.slice(path.lastIndexOf('/'));
   let best: { move: Move; worth: number } | undefined;
-  for (const file of files.all()) {
+  for (let file = 0; file < files.idLimit; file++) {
+    if (isPause(file)) yield;
     const move =
       files.visits[file] > 0 && files.path(file).endsWith(name) && moveBetween(files.path(file), path);
     if (!move) continue;
@@ -54,9 +55,13 @@ export function predict(model: Model, paths: readonly BytePath[], limit = 1024):
 }
 
 /** The same, but if the last path is unknown, what followed its namesake elsewhere is carried over to it. */
-export function predictCarrying(model: Model, paths: readonly BytePath[], limit: number): Prediction[] {
+export function* predictCarrying(
+  model: Model,
+  paths: readonly BytePath[],
+  limit: number,
+): Steps<Prediction[]> {
   const last = paths.at(-1);
-  const move = last !== undefined && model.files.find(last) === NO_FILE && moveTo(model, last);
+  const move = last !== undefined && model.files.find(last) === NO_FILE && (yield* moveTo(model, last));
   if (!move) return predict(model, paths, limit);
   const { from, to } = move;
   const originals = paths.map((path) => (isUnder(path, to) ? movePath(path, to, from) : path));

@@ -1,3 +1,4 @@
+import { posix } from 'node:path';
 import type { BytePath } from '../../base/path.js';
 import type { Mount } from './volumes.js';
 
@@ -29,6 +30,14 @@ export function unescapeOctal(field: string): string {
   return field.replace(/\\([0-3][0-7]{2})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8)));
 }
 
+/**
+ * NFS calls the root of every mount `/`, and mounts of different directories share a device. So a path in such a
+ * file system starts with its `SERVER:/PATH`, which the kernel gives alike to mountinfo and to the probe.
+ */
+export function exportRoot(source: string): BytePath {
+  return source.includes(':') ? posix.resolve('/', source) : '/';
+}
+
 /** `text` has one character per byte. */
 export function parseMountinfo(text: string): MountEntry[] {
   const entries: MountEntry[] = [];
@@ -41,7 +50,7 @@ export function parseMountinfo(text: string): MountEntry[] {
       parent: Number(parent),
       device,
       kernelDevice: Number(major) * 2 ** 20 + Number(minor),
-      root: unescapeOctal(root),
+      root: /^nfs4?$/.test(type) ? exportRoot(unescapeOctal(source)) : unescapeOctal(root),
       mountPoint: unescapeOctal(mountPoint),
       type: unescapeOctal(type),
       source: unescapeOctal(source),

@@ -1,4 +1,5 @@
 import type { BytePath } from '../../base/path.js';
+import { exportRoot } from '../mounts/mountinfo.js';
 import type { NamePiece } from './decoder.js';
 import { NameColumns, NO_SLOT } from './name-columns.js';
 
@@ -58,7 +59,7 @@ export class NameTable {
   /** The path from the file system's root; undefined if a name on it never arrived. */
   inside(slot: number, depth = 0): BytePath | undefined {
     const { rows } = this;
-    if (rows.parents[slot] === 0) return '/';
+    if (rows.parents[slot] === 0) return exportRoot(rows.name(slot).split('\0', 1)[0]);
     const parent = this.find(rows.parents[slot]);
     let directory = this.directories.get(parent);
     if (directory === undefined) {

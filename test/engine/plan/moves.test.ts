@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { Model } from '../../../src/engine/model/model.js';
+import { atOnce } from '../../../src/base/steps.js';
 import { predictCarrying } from '../../../src/engine/model/queries.js';
 import { pathsOf } from '../../support/models.js';
 import { paths } from '../../support/scripted-machine.js';
@@ -83,7 +84,7 @@ describe('a known route under a new prefix', () => {
     const records = [];
     const machine = new Runs({ onOutcome: (prefetch) => records.push({ ...prefetch }) });
     machine.run('/r1/bin/app', {}, ['/r1/lib/a', '/libc']);
-    expect(predictCarrying(machine.model, ['/r2/bin/app'], 9)).toMatchObject([
+    expect(atOnce(predictCarrying(machine.model, ['/r2/bin/app'], 9))).toMatchObject([
       { path: '/r2/lib/a', carriedFrom: '/r1/lib/a' },
       { path: '/libc' },
     ]);

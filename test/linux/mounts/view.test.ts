@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { hasStorage, parseMountinfo } from '../../../src/linux/mounts/mountinfo.js';
+import { exportRoot, hasStorage, parseMountinfo } from '../../../src/linux/mounts/mountinfo.js';
 import { View } from '../../../src/linux/mounts/view.js';
 import { isAtContainerPlace, volumeName } from '../../../src/linux/mounts/volume-name.js';
 
@@ -21,6 +21,18 @@ test('escapes are undone once, and optional fields and an empty source are accep
     source: '',
     kernelDevice: 259 * 2 ** 20 + 70000,
   });
+});
+
+test('mounts of the directories of an NFS export are told apart, though each calls its root /', () => {
+  const view = viewOf(
+    ROOT,
+    '30 20 0:50 / /home/a rw - nfs4 server:/export/a rw',
+    '31 20 0:50 / /data rw - nfs4 server:/export/b/ rw',
+  );
+  const pathOf = (root, inside) => view.find(50, exportRoot(root) + inside)?.path;
+  expect(pathOf('server:/export', '/a/file')).toBe('/home/a/file');
+  expect(pathOf('server:/export/b/', '/a/file')).toBe('/data/a/file');
+  expect(pathOf('server:/export', '/c/file')).toBeUndefined();
 });
 
 test('pseudo and memory file systems have no storage', () => {

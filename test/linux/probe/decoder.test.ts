@@ -109,6 +109,11 @@ test('ids that differ only above 32 bits are told apart, however many there are'
   expect(files.map(([id]) => pathOf(id))).toEqual(files.map(([, , name]) => `/${name}`));
 });
 
+test('the root of an NFS tree is its export, and keeps that name', () => {
+  const { pathOf } = tableOf([1, 0, 'server:/export/\0/after'], [1, 0, '/'], [2, 1, 'file']);
+  expect(pathOf(2)).toBe('/server:/export/file');
+});
+
 test('retired names answer until they are dropped or replaced', () => {
   const { table, send, pathOf } = tableOf([1, 0, '/'], [2, 1, 'old'], [3, 1, 'garbled']);
   table.retire();

@@ -114,12 +114,15 @@ export class Routes {
     if (!replacement) this.count--;
   }
 
-  *forgetting(gone: Uint8Array): Steps {
+  /** `clean` holds routes known to have none of these files, and gains those that are found or made so. */
+  *forgetting(gone: Uint8Array, clean: Set<Route>): Steps {
     for (const route of this.all()) {
+      if (clean.has(route)) continue;
       yield;
       // It may have run again since the last step.
       if (this.exact(route) !== route) continue;
       const rest = gone[route.binary] === 1 ? undefined : without(route, gone);
+      if (rest) clean.add(rest);
       if (rest !== route)
         this.remove(route, rest && (rest.stops.length || rest.pages.size) ? rest : undefined);
     }

@@ -115,22 +115,15 @@ export class PartitionedTrie {
         this.nodes -= this.sizes[root];
         this.sizes[root] = this.capacities[root] = 0;
       }
-      // Events wait for this walk of every node, so it makes no calls.
-      const { arena } = this;
-      const end = this.starts[root] + 2 * this.sizes[root];
-      let at = this.starts[root] + 2;
-      while (at < end && gone[arena[at]] !== 1) at += 2;
-      if (at < end) this.prune(root, (node) => gone[this.file(root, node)] !== 1);
+      this.pruneGone(root, gone);
     }
   }
 
   /** Leaves `forget` only the roots of the files that go, and what is learned of them meanwhile. */
   *pruning(gone: Uint8Array): Steps {
     for (let root = 0; root < this.sizes.length; root++) {
-      const stays = (node: number) => gone[root] !== 1 && gone[this.file(root, node)] !== 1;
-      let node = 1;
-      while (node < this.sizes[root] && stays(node)) node++;
-      if (node < this.sizes[root]) this.prune(root, stays);
+      if (gone[root] === 1 && this.sizes[root] > 1) this.prune(root, () => false);
+      else this.pruneGone(root, gone);
       if (isPause(root)) yield;
     }
   }
@@ -239,6 +232,15 @@ export class PartitionedTrie {
       this.setCount(root, node, this.count(root, node) >>> 1);
     this.prune(root, (node) => this.count(root, node) > 0);
     return renumbered[watched];
+  }
+
+  /** Events wait for this walk of every node, so it makes no calls. */
+  private pruneGone(root: FileId, gone: Uint8Array): void {
+    const { arena } = this;
+    const end = this.starts[root] + 2 * this.sizes[root];
+    let at = this.starts[root] + 2;
+    while (at < end && gone[arena[at]] !== 1) at += 2;
+    if (at < end) this.prune(root, (node) => gone[this.file(root, node)] !== 1);
   }
 
   /** Drops the nodes that `keep` refuses, with their descendants, and closes the gaps. The root stays. */
