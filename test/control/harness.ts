@@ -45,7 +45,7 @@ export function someStatus(changes = {}, prefetch = {}) {
       resident: 7,
       cancelled: 3,
       leadTimeMs: { median: 120, p10: 8, p90: 900 },
-      lookups: { replayed: 0, waited: 0 },
+      lookups: { replayed: 40, waited: 25 },
       skipped: {},
       ...prefetch,
     },

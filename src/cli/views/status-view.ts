@@ -7,7 +7,7 @@ import { labelled, packed } from './labelled.js';
 import { commonestFirst, headline, verdict } from './verdict.js';
 
 /** With this many, the fullest status has 23 lines. */
-const DEVICE_LINES = 2;
+const DEVICE_LINES = 3;
 /** Before this, the share of a core would mostly show the seconds spent starting. */
 const SETTLED_MS = 300_000;
 

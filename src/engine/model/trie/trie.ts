@@ -1,4 +1,4 @@
-import { isPause, type Steps } from '../../../base/steps.js';
+import { atOnce, isPause, type Steps } from '../../../base/steps.js';
 import { type FileId, NO_FILE, type Sections, type Snapshot } from '../predictor.js';
 import { bytesOf, check, readColumn, withRoomFor } from '../sections.js';
 
@@ -110,13 +110,15 @@ export class PartitionedTrie {
   }
 
   forget(gone: Uint8Array): void {
-    for (let root = 0; root < this.sizes.length; root++) {
-      if (gone[root] === 1) {
-        this.nodes -= this.sizes[root];
-        this.sizes[root] = this.capacities[root] = 0;
-      }
-      this.pruneGone(root, gone);
+    for (
+      let root = gone.indexOf(1);
+      root >= 0 && root < this.sizes.length;
+      root = gone.indexOf(1, root + 1)
+    ) {
+      this.nodes -= this.sizes[root];
+      this.sizes[root] = this.capacities[root] = 0;
     }
+    atOnce(this.pruning(gone));
   }
 
   /** Leaves `forget` only the roots of the files that go, and what is learned of them meanwhile. */
