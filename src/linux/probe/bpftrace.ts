@@ -1,6 +1,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { accessSync, closeSync, constants, openSync, readSync } from 'node:fs';
 import { cpus } from 'node:os';
+import { memoryFile } from '../system/memory-file.js';
 import { Decoder } from './decoder.js';
 import { LastWords } from './last-words.js';
 
@@ -12,9 +13,17 @@ const MAP_KEYS = 65536;
 /** 4 MB with 4 KB pages, or about 60,000 records. */
 const RING_PAGES = 1024;
 const FIRST_MINOR_WITH_ONE_RING = 19;
+/** Later versions bring a library of their own, which may need types that the script does not name. */
+const LAST_MINOR_WITH_TRIMMED_TYPES = 23;
 const STATE_AFTER_NAME = ') S'.length - 1;
 const NAP_MS = 0.3;
 const NEVER_NOTIFIED = new Int32Array(new SharedArrayBuffer(4));
+
+export interface Script {
+  text: string;
+  /** BTF with all that the text does not define itself. bpftrace searches it from the start for every name. */
+  types: Buffer;
+}
 
 export interface Tools {
   bpftraceMinor: number;
@@ -43,12 +52,22 @@ export function inheritedEnvironment(): NodeJS.ProcessEnv {
   };
 }
 
-function environment(tools: Tools): NodeJS.ProcessEnv {
+/** A file of the kernel's types that `script` needs. With it bpftrace attaches in half the time. */
+function trimmedTypes(script: Script, tools: Tools): number | undefined {
+  if (tools.bpftraceMinor > LAST_MINOR_WITH_TRIMMED_TYPES) return undefined;
+  try {
+    return memoryFile('btf', script.types);
+  } catch {
+    return undefined;
+  }
+}
+
+function environment(tools: Tools, typesFile: string): NodeJS.ProcessEnv {
   const rings = tools.bpftraceMinor >= FIRST_MINOR_WITH_ONE_RING ? 1 : Math.max(2, cpus().length);
   return {
     ...inheritedEnvironment(),
     // Otherwise 0.17 reads the kernel's types again for each loaded module, and needs CAP_SYS_ADMIN to.
-    BPFTRACE_BTF: BTF,
+    BPFTRACE_BTF: typesFile,
     BPFTRACE_STRLEN: String(BUFFER_BYTES),
     BPFTRACE_MAX_STRLEN: String(BUFFER_BYTES),
     BPFTRACE_MAP_KEYS_MAX: String(MAP_KEYS),
@@ -68,21 +87,26 @@ export class Bpftrace {
   private readonly stat = Buffer.alloc(48);
 
   constructor(
-    script: string,
+    script: Script,
     private readonly tools: Tools,
     output: number,
     onMessage: (line: string) => void,
   ) {
     // Without setpriv, an orphan dies of SIGPIPE at its next heartbeat.
     const [command, ...args] = [...(tools.canTie ? ['setpriv', '--pdeathsig', 'KILL'] : []), 'bpftrace', '-'];
-    // Detached, so that Ctrl-C leaves it running until the last events are in.
-    this.child = spawn(command, args, {
-      stdio: ['pipe', output, 'pipe'],
-      env: environment(tools),
-      cwd: '/',
-      detached: true,
-    });
-    this.child.stdin?.on('error', () => {}).end(script);
+    const types = trimmedTypes(script, tools);
+    try {
+      // Detached, so that Ctrl-C leaves it running until the last events are in.
+      this.child = spawn(command, args, {
+        stdio: ['pipe', output, 'pipe', types ?? 'ignore'],
+        env: environment(tools, types === undefined ? BTF : '/proc/self/fd/3'),
+        cwd: '/',
+        detached: true,
+      });
+    } finally {
+      if (types !== undefined) closeSync(types);
+    }
+    this.child.stdin?.on('error', () => {}).end(script.text);
     const text = (line: string) => {
       this.lastWords.add(line);
       onMessage(line);

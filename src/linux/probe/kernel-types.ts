@@ -2,9 +2,10 @@
 import { Failure } from '../../base/failure.js';
 
 const MAGIC = 0xeb9f;
-const KIND = { int: 1, pointer: 2, struct: 4, union: 5, enum: 6 };
+const KIND = { int: 1, pointer: 2, struct: 4, union: 5, enum: 6, typedef: 8 };
 /** typedef, volatile, const, restrict and type tags. */
 const ALIASES = new Set([8, 9, 10, 11, 18]);
+const HEADER_BYTES = 24;
 const TYPE_BYTES = 12;
 /** By kind: the bytes that follow a type once, and for each of its members. */
 const EXTRA_BYTES = [0, 4, 0, 12, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 4, 0, 0, 4, 0, 0];
@@ -31,7 +32,7 @@ export class KernelTypes {
   private readonly stringsStart: number;
 
   constructor(private readonly btf: Buffer) {
-    if (btf.length < 24 || btf.readUInt16LE(0) !== MAGIC)
+    if (btf.length < HEADER_BYTES || btf.readUInt16LE(0) !== MAGIC)
       throw new Failure(
         "The kernel's type information is not little-endian BTF, so the probe cannot run here.",
       );
@@ -39,7 +40,7 @@ export class KernelTypes {
     this.stringsStart = header + strings;
     for (let at = header + types; at < header + types + typeBytes;) {
       const id = this.starts.push(at) - 1;
-      const kind = btf[at + 7] & 31;
+      const kind = this.kind(id);
       if (kind >= EXTRA_BYTES.length)
         throw new Failure(`The kernel's type information has an unknown kind, ${kind}. Update prefetchd.`);
       if (kind === KIND.struct) {
@@ -76,15 +77,45 @@ export class KernelTypes {
     });
   }
 
-  shape(id: number): Shape {
-    const at = this.starts[id];
-    const kind = id === 0 ? 0 : this.btf[at + 7] & 31;
+  shape(type: number): Shape {
+    const id = this.unaliased(type);
+    const [at, kind] = [this.starts[id], this.kind(id)];
     const sizeOrType = this.btf.readUInt32LE(at + 8);
-    if (ALIASES.has(kind)) return this.shape(sizeOrType);
     if (kind === KIND.pointer) return { kind: 'pointer', target: sizeOrType };
     if (kind === KIND.struct || kind === KIND.union) return { kind: 'struct', id };
     if (kind !== KIND.int && kind !== KIND.enum) return { kind: 'other' };
     return { kind: 'integer', bytes: sizeOrType, signed: kind === KIND.int && (this.btf[at + 15] & 1) === 1 };
+  }
+
+  /** BTF that holds only the integers and their typedefs, which is all that the fields of a tracepoint need. */
+  integersOnly(): Buffer {
+    const { btf, starts } = this;
+    const kept = [...starts.keys()].filter(
+      (id) => [KIND.int, KIND.typedef].includes(this.kind(id)) && this.kind(this.unaliased(id)) === KIND.int,
+    );
+    const newIds = new Map(kept.map((id, index) => [id, index + 1]));
+    const names = ['', ...kept.map((id) => this.nameAt(starts[id]))];
+    let nameStart = 0;
+    const records = Buffer.concat(
+      kept.map((id, index) => {
+        const kind = this.kind(id);
+        const record = Buffer.copyBytesFrom(btf, starts[id], TYPE_BYTES + EXTRA_BYTES[kind]);
+        record.writeUInt32LE((nameStart += names[index].length + 1), 0);
+        if (kind === KIND.typedef) record.writeUInt32LE(newIds.get(this.unaliased(id))!, 8);
+        return record;
+      }),
+    );
+    const strings = Buffer.from(`${names.join('\0')}\0`, 'latin1');
+    const header = [btf.readUInt32LE(0), HEADER_BYTES, 0, records.length, records.length, strings.length];
+    return Buffer.concat([new Uint8Array(Uint32Array.from(header).buffer), records, strings]);
+  }
+
+  private kind(id: number): number {
+    return id === 0 ? 0 : this.btf[this.starts[id] + 7] & 31;
+  }
+
+  private unaliased(id: number): number {
+    return ALIASES.has(this.kind(id)) ? this.unaliased(this.btf.readUInt32LE(this.starts[id] + 8)) : id;
   }
 
   private nameAt(at: number): string {

@@ -1,5 +1,5 @@
 import { closeSync } from 'node:fs';
-import { Bpftrace, type Tools } from './bpftrace.js';
+import { Bpftrace, type Script, type Tools } from './bpftrace.js';
 import { Decoder, type NamePiece, type WireRecord } from './decoder.js';
 import { ReorderQueue } from './reorder-queue.js';
 import { Pipe } from './pipe.js';
@@ -46,7 +46,7 @@ export class Pump {
   private closed = false;
 
   constructor(
-    script: string,
+    script: Script,
     tools: Tools,
     private readonly sink: PumpSink,
   ) {

@@ -5,7 +5,7 @@ import { BadInput, Failure } from '../../base/failure.js';
 import { installedFile } from '../../base/installation.js';
 import { printable } from '../../base/path.js';
 import { machinePageBytes } from '../system/page-size.js';
-import { BTF } from './bpftrace.js';
+import { BTF, type Script } from './bpftrace.js';
 import { KernelTypes } from './kernel-types.js';
 import { expandMacros, type Settings } from './macros.js';
 import type { ProbeOptions, Scope } from './options.js';
@@ -80,7 +80,7 @@ function withoutMissing(script: string, events: string): string {
 }
 
 /** The program for bpftrace, fitted to this kernel and scope. */
-export function buildScript(options: ScriptOptions): string {
+export function buildScript(options: ScriptOptions): Script {
   const events = join(options.tracefs, 'events');
   const addFormat = join(events, 'filemap/mm_filemap_add_to_page_cache/format');
   if (!existsSync(join(events, 'syscalls/sys_exit_openat')) || !existsSync(addFormat))
@@ -101,5 +101,5 @@ export function buildScript(options: ScriptOptions): string {
     PAGE_SHIFT: Math.log2(machinePageBytes()),
     SMALL_FILE_BYTES,
   });
-  return withStructs(withoutMissing(script, events), types);
+  return { text: withStructs(withoutMissing(script, events), types), types: types.integersOnly() };
 }
