@@ -7,6 +7,7 @@ import { Failure } from '../../base/failure.js';
 const NUMBERS = {
   fcntl: [72, 25],
   flock: [73, 32],
+  memfd_create: [319, 279],
   ppoll: [271, 73],
   pipe2: [293, 59],
   sendto: [44, 206],
