@@ -1,4 +1,4 @@
-import { chmod, stat } from 'node:fs/promises';
+import { stat } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
 import { PAGE_BYTES, UNKNOWN } from '../../base/events.js';
 import { BadInput, Failure } from '../../base/failure.js';
@@ -12,7 +12,7 @@ import { asSeenByProgram, buildPack } from '../../linux/prefetch/pack/pack.js';
 import { causeOf, writeAtomically } from '../../store/file-io.js';
 import { readModel } from '../../store/read-model.js';
 import { modelPath } from '../client-options.js';
-import { likeliestNeeds } from './likeliest.js';
+import { likeliestNeeds } from '../warm/expected.js';
 
 export interface PackSummary {
   packBytes: number;
@@ -59,8 +59,7 @@ export async function writePack(modelFile: string, output: string, root?: BytePa
   await checkOutput(output, modelFile);
   const pack = buildPack(needs, { root: root === undefined ? undefined : rootFor(root, output, needs) });
   try {
-    await writeAtomically(output, [pack]);
-    await chmod(output, 0o755);
+    await writeAtomically(output, [pack], undefined, 0o777);
   } catch (error) {
     throw new Failure(`Cannot write ${printable(output)}: ${causeOf(error)}.`);
   }

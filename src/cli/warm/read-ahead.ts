@@ -1,7 +1,7 @@
 import { atOnce } from '../../base/steps.js';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Model } from '../../engine/model/model.js';
-import { pagesOf } from '../../engine/model/needs.js';
+import type { Need } from '../../engine/model/needs.js';
 import { MountTable } from '../../linux/mounts/mount-table.js';
 import { type Config, loadConfig } from '../../config/config.js';
 import { forgettingExcluded, prefetcherFor } from '../../daemon/reading.js';
@@ -14,7 +14,7 @@ import { BadInput } from '../../base/failure.js';
 import { pathFromText, printable } from '../../base/path.js';
 import type { WarmOptions } from './plain-arguments.js';
 import { rawStrings } from '../process/child.js';
-import { type Expected, expectedFiles, likeliestFiles } from './expected.js';
+import { expectedNeeds, likeliestNeeds } from './expected.js';
 import { launchesOf } from '../process/launch.js';
 
 /** Requests made between two turns of the event loop, so that the first reads start at once. */
@@ -74,12 +74,12 @@ async function prepare(options: WarmOptions, warn: Warn): Promise<{ model: Model
 async function readAhead(
   model: Model,
   config: Config,
-  { files, route }: Expected,
+  needs: readonly Need[],
   volumes: MountTable,
 ): Promise<WarmResult> {
   const prefetcher = prefetcherFor('list', volumes, { limits: config.limits, dryRun: false });
   const sum: WarmResult = {
-    expected: files.length,
+    expected: needs.length,
     files: 0,
     bytes: 0,
     resident: 0,
@@ -87,13 +87,16 @@ async function readAhead(
     skipped: {},
   };
   const requester = { pid: 0, lastMs: performance.now() };
-  for (const [index, file] of files.entries()) {
-    const ranges = pagesOf(model, file, route && [route]);
-    prefetcher.submit(requestFor(model.files, file, requester, index, 1, { ranges }), (result) => {
-      if (result.kind === 'skipped') sum.skipped[result.reason] = (sum.skipped[result.reason] ?? 0) + 1;
-      else sum[result.kind === 'read' ? 'files' : result.kind]++;
-      if (result.kind === 'read') sum.bytes += result.bytes;
-    });
+  for (const [index, { path, kind, ranges }] of needs.entries()) {
+    const what = { ranges, lookup: kind === 'lookup' };
+    prefetcher.submit(
+      requestFor(model.files, model.files.find(path), requester, index, 1, what),
+      (result) => {
+        if (result.kind === 'skipped') sum.skipped[result.reason] = (sum.skipped[result.reason] ?? 0) + 1;
+        else sum[result.kind === 'read' ? 'files' : result.kind]++;
+        if (result.kind === 'read') sum.bytes += result.bytes;
+      },
+    );
     if ((index + 1) % MAX_QUEUED === 0) await prefetcher.idle();
     else if ((index + 1) % BATCH === 0) await nextTurn();
   }
@@ -111,15 +114,15 @@ export async function warmCommand(options: WarmOptions, env: NodeJS.ProcessEnv, 
   const argv = rawStrings('cmdline').slice(-options.command.length);
   const launches = launchesOf(argv, env.PATH === undefined ? undefined : pathFromText(env.PATH));
   const { model, config } = await loading;
-  const expected = expectedFiles(model, launches, (path) => volumes.namesOf(path));
-  if (expected.files.length === 0)
+  const needs = expectedNeeds(model, launches, (path) => volumes.namesOf(path));
+  if (needs.length === 0)
     throw new BadInput(`The model knows nothing of "${printable(options.command[0])}".`);
-  const { skipped } = await readAhead(model, config, expected, volumes);
+  const { skipped } = await readAhead(model, config, needs, volumes);
   if (skipped[HELPER_FAILED]) checkReader();
 }
 
 export async function warmEverything(options: WarmOptions, warn: Warn): Promise<WarmResult> {
   const { model, config } = await prepare(options, warn);
   checkReader();
-  return readAhead(model, config, { files: likeliestFiles(model) }, new MountTable());
+  return readAhead(model, config, likeliestNeeds(model), new MountTable());
 }
