@@ -90,7 +90,7 @@ static _Noreturn void help(int command_pid, bool adopts_orphans) {
   be_expendable();
   close_everything();
   struct tasks tasks = free_tasks();
-  if (adopts_orphans || tasks.surely_free < AMPLE_TASKS || !can_start_threads(TRIAL_THREADS))
+  if (adopts_orphans || tasks.surely_free < AMPLE_TASKS || !(tasks.sees_cgroup || can_start_threads(TRIAL_THREADS)))
     read_list(BEFORE_COMMAND, command_pid, threads_within(tasks));
   else if (SYS(clone, SIGCHLD) == 0)
     read_list(BESIDE_COMMAND, command_pid, MAX_THREADS);

@@ -122,17 +122,21 @@ int64_t planned_bytes(const struct job *job) {
 }
 
 // A file that has changed keeps its pieces, as far as it reaches.
+static int64_t length_within(const struct piece *piece, const struct visit *visit, int64_t max_bytes) {
+  int64_t length = least(least(length_in(piece), max_bytes), (int64_t)visit->facts.size - offset_of(piece));
+  return length > 0 ? length : 0;
+}
+
 static int64_t read_pieces(const struct job *job, const struct visit *visit, int64_t max_bytes) {
   int64_t bytes = 0, last_byte = -1;
-  for (int asked = 0; asked <= 1; asked++) {
-    for (const struct piece *piece = job->pieces; piece < job->pieces + job->count; piece++) {
-      int64_t offset = offset_of(piece);
-      int64_t length = least(least(length_in(piece), max_bytes), (int64_t)visit->facts.size - offset);
-      if (length <= 0) continue;
-      if (asked) await_byte(visit->fd, last_byte = offset + length - 1);
-      else ask_for(visit->fd, offset, length);
-      if (asked) bytes += length;
-    }
+  const struct piece *past = job->pieces + job->count;
+  for (const struct piece *piece = job->pieces; piece < past; piece++) {
+    ask_for(visit->fd, offset_of(piece), length_within(piece, visit, max_bytes));
+    bytes += length_within(piece, visit, max_bytes);
+  }
+  for (const struct piece *piece = job->pieces; piece < past; piece++) {
+    int64_t length = length_within(piece, visit, max_bytes);
+    if (length > 0) await_byte(visit->fd, last_byte = offset_of(piece) + length - 1);
   }
   _Atomic char *retention = retention_of(visit);
   if (last_byte >= 0 && retention && *retention == UNTRIED) *retention = try_retention(visit, last_byte);

@@ -68,6 +68,8 @@ static int64_t room_in_version_1(const char *cgroup) {
          number_in(cgroup, "/memory.stat", "total_inactive_file ", 0);
 }
 
+static bool exists(const char *path) { return SYS(faccessat, AT_FDCWD, path, F_OK) == 0; }
+
 // The user's tasks count against RLIMIT_NPROC. They may be none of the machine's, or all.
 struct tasks free_tasks(void) {
   int64_t in_cgroup =
@@ -77,7 +79,9 @@ struct tasks free_tasks(void) {
   SYS(prlimit64, 0, RLIMIT_NPROC, NULL, &limit);
   SYS(sysinfo, &machine);
   int64_t for_user = limit.rlim_cur < (uint64_t)UNLIMITED ? (int64_t)limit.rlim_cur : UNLIMITED;
-  return (struct tasks){least(in_cgroup, for_user - machine.procs), least(in_cgroup, for_user)};
+  bool sees_cgroup = exists("/proc/self/cgroup") &&
+                     (exists("/sys/fs/cgroup/cgroup.procs") || exists("/sys/fs/cgroup/pids/cgroup.procs"));
+  return (struct tasks){least(in_cgroup, for_user - machine.procs), least(in_cgroup, for_user), sees_cgroup};
 }
 
 int64_t spare_memory(void) {

@@ -57,6 +57,8 @@ void *map_first_page(const struct job *job);
 // limits.c
 struct tasks {
   int64_t surely_free, perhaps_free;
+  // If not, there may be a limit that the numbers know nothing of.
+  bool sees_cgroup;
 };
 struct tasks free_tasks(void);
 int64_t spare_memory(void);

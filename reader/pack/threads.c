@@ -46,7 +46,7 @@ bool start_thread(void (*work)(void)) {
   return true;
 }
 
-// Whether all have ended. The timeout, under a second, starts again whenever one does.
+// Whether all have ended. It waits for each in turn, and gives up at the first that outlasts the timeout.
 bool await_threads(long timeout_us) {
   for (int i = 0; i < MAX_THREADS; i++) {
     int id = ids[i];

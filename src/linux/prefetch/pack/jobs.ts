@@ -21,6 +21,13 @@ const MAX_JOB_PIECES = 4;
  */
 const SPREAD_JOBS = 128;
 
+/** As in reader/pack/pack.h. So many jobs start at once. */
+const THREADS = 64;
+/** How many times nearer the start an early lookup is put. On 30 ms storage it saves a fifth of a list's time or more. */
+const LOOKUP_LEAD = 8;
+
+const byDue = (timed: { job: Job; due: number }[]) =>
+  timed.sort((a, b) => a.due - b.due).map(({ job }) => job);
 const pagesIn = (bytes: number) => Math.ceil(bytes / PAGE_BYTES);
 
 function piecesFor({ kind, sizeBytes, ranges }: Need): Piece[] {
@@ -46,11 +53,26 @@ function jobsFor(need: Need): Job[] {
   return batches.map((pieces) => ({ path: need.path, lists: need.kind === 'directory', pieces }));
 }
 
+/**
+ * Each directory on the way to a file is a wait or two that no other thread can share in. So the first path in each
+ * directory is also looked up well before its turn, while the threads would otherwise all queue for the same few.
+ */
+function withEarlyLookups(jobs: readonly Job[]): Job[] {
+  const directories = new Set<BytePath>();
+  const timed = jobs.flatMap((job, due) => {
+    const directory = job.path.slice(0, job.path.lastIndexOf('/'));
+    const isFirst = !directories.has(directory) && due >= THREADS;
+    directories.add(directory);
+    const lookup = { job: { path: job.path, lists: false, pieces: [] }, due: due / LOOKUP_LEAD };
+    if (!isFirst) return { job, due };
+    return job.lists || job.pieces.length > 0 ? [lookup, { job, due }] : lookup;
+  });
+  return byDue(timed);
+}
+
 export function planJobs(needs: readonly Need[]): Job[] {
-  return needs
-    .flatMap((need, index) =>
-      jobsFor(need).map((job, turn) => ({ job, due: index + Math.min(turn, SPREAD_JOBS) })),
-    )
-    .sort((a, b) => a.due - b.due)
-    .map(({ job }) => job);
+  const timed = needs.flatMap((need, index) =>
+    jobsFor(need).map((job, turn) => ({ job, due: index + Math.min(turn, SPREAD_JOBS) })),
+  );
+  return withEarlyLookups(byDue(timed));
 }

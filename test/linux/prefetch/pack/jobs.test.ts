@@ -2,6 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { planJobs } from '../../../../src/linux/prefetch/pack/jobs.js';
 import { MAX_PIECE_PAGES, piecesOf } from '../../../../src/linux/prefetch/pack/pieces.js';
+import { numbered } from '../../../support/reader.js';
 import { file } from './packs.js';
 
 const pairs = (pieces) => pieces.flatMap(({ firstPage, pages }) => [firstPage, pages]);
@@ -41,4 +42,17 @@ test('a large file takes turns with the files after it, and huge ones keep their
   expect(order([file('/L', 2 ** 20, [0, 256]), ...small]).join('')).toBe('LLaLbL');
   const huge = order(['/1', '/2'].map((path) => file(path, 2 ** 30, [0, 2 ** 18])));
   expect(new Set(huge.slice(300, 4000))).toEqual(new Set(['1']));
+});
+
+test('the first path of a late directory is looked up early, and read in its turn', () => {
+  const paths = [...numbered('/first/', 400), '/late/a', '/late/b'];
+  const jobs = planJobs(paths.map((path) => file(path, 100)));
+  const late = jobs.flatMap(({ path, pieces }, at) =>
+    path.startsWith('/late') ? [[at, path, pieces.length]] : [],
+  );
+  expect(late).toEqual([
+    [51, '/late/a', 0],
+    [401, '/late/a', 1],
+    [402, '/late/b', 1],
+  ]);
 });
