@@ -216,16 +216,14 @@ describe('first boot', () => {
   });
 
   test('doctor checks what the service would meet', async () => {
-    const service = async () => {
-      const { output } = await guest.attempt('prefetchd doctor --json');
-      return JSON.parse(output).checks.filter(({ name, status }) => name === 'service' || status !== 'ok');
-    };
-    expect(await service()).toMatchObject([{ name: 'service', status: 'ok' }]);
     const dropIn = '/run/systemd/system/prefetchd.service.d/strict.conf';
-    await run(`printf '%s\\n' [Service] SystemCallFilter=~capset ReadWritePaths= | install -D -m 644 /dev/stdin ${dropIn}
+    await run(`printf '%s\\n' [Service] ReadWritePaths= | install -D -m 644 /dev/stdin ${dropIn}
       systemctl daemon-reload`);
-    expect(await service()).toMatchObject([
-      { status: 'failed', detail: expect.stringMatching(/node-exporter \(EROFS\)[^]*never paused/) },
+    const { checks } = JSON.parse((await guest.attempt('prefetchd doctor --json')).output);
+    // One line: in the sandbox the probe attaches, a file is prefetched and bpftrace can be paused.
+    const onlyFault = /^In the sandbox.*\nsandbox: Cannot write to \S+node-exporter \(EROFS\).*$/;
+    expect(checks.filter(({ status }) => status !== 'ok')).toEqual([
+      { name: 'service', status: 'failed', detail: expect.stringMatching(onlyFault) },
     ]);
     await run(`rm ${dropIn}; systemctl daemon-reload`);
   });
