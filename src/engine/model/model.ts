@@ -13,7 +13,7 @@ import {
   type Snapshot,
 } from './predictor.js';
 import { canonicalSpec, createPredictor } from './registry.js';
-import { MAX_FILE_IDS, MAX_ROUTE_STOPS, type Route } from './routes/route.js';
+import { fileAt, MAX_FILE_IDS, MAX_ROUTE_STOPS, type Route } from './routes/route.js';
 import { Routes } from './routes/routes.js';
 import { bytesOf, readColumn, sectionsOf } from './sections.js';
 
@@ -149,6 +149,13 @@ export class Model {
     if (files.visits[file] < 255) files.visits[file]++;
     files.lastSeenMinutes[file] = this.ageMinutes;
     this.revision++;
+  }
+
+  /** A route's files are in use, though no touch of them was reported. That alone is not worth a checkpoint. */
+  visitAll(stops: Uint32Array): void {
+    const { lastSeenMinutes } = this.files;
+    for (let i = 0, { ageMinutes } = this; i < stops.length; i++)
+      lastSeenMinutes[fileAt(stops[i])] = ageMinutes;
   }
 
   /** Returns how many files were forgotten. */

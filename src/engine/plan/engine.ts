@@ -11,7 +11,7 @@ import type { BytePath } from '../../base/path.js';
 import { ANYONE, KIND } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import { type Context, type FileId, NO_FILE } from '../model/predictor.js';
-import { LOOKUP, RouteForecast } from '../model/routes/route.js';
+import { fileAt, isExpected, isLookup, LOOKUP, RouteForecast } from '../model/routes/route.js';
 import { BOOT } from '../model/routes/routes.js';
 import type { Job } from '../streams/job.js';
 import { type Stream, Streams } from '../streams/streams.js';
@@ -40,6 +40,8 @@ export interface EngineOptions {
   admitsProgram?: (binary: BytePath) => boolean;
   /** The binary of a process whose exec was not seen, or an empty string. */
   programOf?: (pid: number) => BytePath;
+  /** A run was abridged although its command has no route, so the next one should be reported in full. */
+  onUnknownRun?: () => void;
   onOutcome?: OutcomeListener;
   onDryRun?: DryRunListener;
   /** Called before each access is learned, with the context's prediction of it. */
@@ -241,11 +243,12 @@ export class Engine {
     if (cachedPages === 0 && sizeBytes > 0) this.replayLookups(NO_FILE, stream);
   }
 
-  private beginProgram(stream: PlannedStream, { path, uid, touches, timeMs }: ExecEvent): void {
+  private beginProgram(stream: PlannedStream, { path, uid, touches, abridged, timeMs }: ExecEvent): void {
     this.largeFiles.processEnded(stream.pid);
     stream.program = path;
     stream.uid = this.options.wholeRuns ? ANYONE : (uid ?? ANYONE);
     stream.touches = touches ?? false;
+    stream.abridged = abridged ?? false;
     stream.nameless = false;
     this.streams.startOver(stream, timeMs);
   }
@@ -253,7 +256,9 @@ export class Engine {
   private firstTouch(file: FileId, event: OpenEvent | ExecEvent, stream: PlannedStream): void {
     const { model } = this;
     this.options.score?.(stream.context.best(), file, stream.context);
-    stream.context.observe(file);
+    // A sequence with gaps would teach the predictor successors that are none.
+    if (stream.abridged && event.kind === 'open') stream.context.follow(file);
+    else stream.context.observe(file);
     model.visit(file);
 
     let routed = this.advanceJobs(file, stream);
@@ -320,7 +325,7 @@ export class Engine {
   private recheck(stream: PlannedStream, opened: FileId): void {
     this.warmth.distrustAll();
     stream.window?.retry(stream, opened);
-    for (let job = stream.job; job; job = job.parent) job.window?.retry(stream, opened);
+    for (let job = stream.job; job; job = job.parent) job.window?.retry(stream, opened, job.touched);
   }
 
   /** True if a route is in charge of the stream. */
@@ -349,15 +354,28 @@ export class Engine {
     );
     stream.job = job;
     if (job !== before && !job?.parent) stream.delay.standApart();
+    if (job && job !== before) job.abridged = stream.abridged;
+    if (job?.abridged && !this.model.routes.exact(job.command)) this.options.onUnknownRun?.();
     const candidates = job && job !== before ? candidatesFor(this.model, job.command) : [];
     if (!job || candidates.length === 0) return false;
     const window = (job.window = new RouteWindow(this.tickets, this.model, candidates, this.admits));
-    window.begin(stream, job.touched);
+    window.begin(stream, job.touched, job.abridged);
     return window.isFollowed;
+  }
+
+  /** The jobs around an abridged one are taken to have needed what its route expects. */
+  private fillIn({ command, parent, lastMs }: Job<RouteWindow>): void {
+    for (let job = parent; job; job = job.parent) {
+      // Its own route has all that already.
+      if (job.abridged || !job.open) continue;
+      for (const stop of this.model.routes.exact(command)?.stops ?? [])
+        if (isExpected(stop) && !isLookup(stop)) this.streams.jobs.touch(job, fileAt(stop), lastMs);
+    }
   }
 
   private endJob(job: Job<RouteWindow>, whole: boolean): void {
     if (whole) this.recorder.record(job, this.largeFiles.usesIn(job));
+    if (whole && job.abridged) this.fillIn(job);
     if (!job.window) return;
     const { guide, lookups } = job.window;
     if (whole && lookups.lastWait && lookups.waits > lookups.ownWaits && guide.hits >= guide.misses)

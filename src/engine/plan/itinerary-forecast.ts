@@ -15,6 +15,7 @@ export class ItineraryForecast implements Forecast {
     from: number,
     private readonly files: FileTable,
     private readonly admits: (path: BytePath) => boolean,
+    private readonly passesOver?: (file: FileId) => boolean,
   ) {
     this.stops = new RouteForecast(itineraries[0].route.stops, from);
   }
@@ -27,6 +28,7 @@ export class ItineraryForecast implements Forecast {
     const { itineraries, stops, files } = this;
     const [leader] = itineraries;
     for (let original = stops.next(); original !== NO_FILE; original = stops.next()) {
+      if (!leader.hasMoved && this.passesOver?.(original)) continue;
       this.probability = stops.probability;
       if (itineraries.length === 1 && !leader.hasMoved) return original;
       const path = leader.pathHere(original);

@@ -27,8 +27,10 @@ export class RouteRecorder {
   record(job: Job<RouteWindow>, uses: ReadonlyMap<FileId, readonly FileUse[]> | undefined): void {
     const { routes, files } = this.model;
     const { command, touched } = job;
-    if (touched.size === 0 && !uses) return;
     const own = routes.exact(command);
+    if (job.abridged && own) this.model.visitAll(own.stops);
+    if (job.abridged && own && touched.size === 0 && !uses) return routes.record(command, touched, own);
+    if (job.abridged ? !own : touched.size === 0 && !uses) return;
     const guide =
       job.window && job.window.guide.hits > job.window.guide.misses ? job.window.guide : undefined;
     const isMoved = guide !== undefined && guide.support > 0;
@@ -44,7 +46,7 @@ export class RouteRecorder {
     const stops = blend(
       isMoved ? oldStops?.filter((stop) => files.visits[fileAt(stop)] > 0 || isLookup(stop)) : oldStops,
       run,
-      this.wholeRuns,
+      this.wholeRuns ? 'all' : job.abridged ? 'absent' : undefined,
     );
     const pages = uses || before?.pages.size ? this.pagesOf(command.binary, stops, before, uses) : undefined;
     const lineage = own ? own.lineage : guide && isKin(guide, job) ? guide.route.lineage : undefined;

@@ -30,6 +30,7 @@ export class RouteWindow extends Window {
   private strays = 0;
   private searchesLeft = MAX_SEARCHES;
   private trustsMoves = false;
+  private passesOver: ((file: FileId) => boolean) | undefined;
   /** Of files that are on the route but far from the head of the window. */
   private lastOutlier = -Infinity;
   private outliersTogether = 0;
@@ -54,8 +55,10 @@ export class RouteWindow extends Window {
     return this.strays < STRAYS_TO_TURN && (this.guide.distance === 0 || this.ahead > 0);
   }
 
-  begin(requester: Requester, touched: ReadonlySet<number>): void {
+  /** An `abridged` run will not report the files that are cached, so they get no place in the window. */
+  begin(requester: Requester, touched: ReadonlySet<number>, abridged: boolean): void {
     const { distance } = this.guide;
+    if (abridged) this.passesOver = (file) => this.tickets.seemsWarm(file, requester.lastMs);
     const depth =
       distance === 0 ? OWN_ROUTE_DEPTH : distance === DISTANCE.command ? FIRST_DEPTH : DEPTH_AFTER_TURN;
     this.turnTo(0, depth, requester, touched);
@@ -69,6 +72,13 @@ export class RouteWindow extends Window {
       this.onTrack();
     } else this.compare(file, requester, touched);
     this.extend(requester, touched);
+  }
+
+  /** What was passed over as warm may be cold after all. */
+  override retry(requester: Requester, opened: FileId, touched: ReadonlySet<number> = new Set()): void {
+    if (!this.passesOver) return super.retry(requester, opened);
+    this.passesOver = undefined;
+    this.turnTo((this.guide.positionOf(opened) ?? -1) + 1, OWN_ROUTE_DEPTH, requester, touched);
   }
 
   override cancel(): void {
@@ -95,7 +105,7 @@ export class RouteWindow extends Window {
   }
 
   private forecastFrom(position: number): ItineraryForecast {
-    return new ItineraryForecast(this.leaders, position, this.model.files, this.admits);
+    return new ItineraryForecast(this.leaders, position, this.model.files, this.admits, this.passesOver);
   }
 
   private turnTo(position: number, depth: number, requester: Requester, touched: ReadonlySet<number>): void {

@@ -75,6 +75,11 @@ export class Tickets {
     private readonly onDryRun?: DryRunListener,
   ) {}
 
+  /** Whether no page of the file is known to have left the cache. */
+  seemsWarm(file: FileId, nowMs: number): boolean {
+    return this.warmth.trusts(file, nowMs);
+  }
+
   /** The caller holds the ticket, if there is one, and may release it. */
   want(
     file: FileId,

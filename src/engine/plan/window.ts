@@ -45,7 +45,7 @@ export class Window {
   private lastRequested: BytePath | undefined;
   private positionAtLastMeasure = 0;
 
-  constructor(private readonly tickets: Tickets) {}
+  constructor(protected readonly tickets: Tickets) {}
 
   get ahead(): number {
     return this.tail - this.head;

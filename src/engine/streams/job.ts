@@ -6,6 +6,8 @@ export class Job<W> {
   readonly touched = new Set<number>();
   /** A closed job learns nothing more, but stays as a link to its parent. */
   open = true;
+  /** Its own process leaves out opens of cached files, so what `touched` lacks may have been needed all the same. */
+  abridged = false;
   /** Processes and jobs directly inside this one. */
   members = 0;
   lastMs: number;

@@ -24,6 +24,8 @@ export class Stream<W, J> {
   uid = ANYONE;
   /** Its touches of pages are reported, cached or not. */
   touches = false;
+  /** Some of its opens go unreported. */
+  abridged = false;
   /** Its program was forgotten, and is not to be named in reports again. */
   nameless = false;
   /** The planner's own state. */
@@ -86,6 +88,7 @@ export class Streams<W, J> {
     child.job = parent.job;
     child.uid = parent.uid;
     child.touches = parent.touches;
+    child.abridged = parent.abridged;
     this.jobs.join(child.job);
     this.add(child);
   }

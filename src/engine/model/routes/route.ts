@@ -71,9 +71,13 @@ function ratesOf(old: Uint32Array, run: ReadonlySet<number>, lookups: boolean) {
 
 /**
  * The stops after one more run: its keys in its order, and the absent ones behind their old neighbours.
- * With `keepAll`, whatever any run needed is certain.
+ * Keeping `absent` ones, none fades. Keeping `all`, whatever any run needed is certain.
  */
-export function blend(old: Uint32Array | undefined, run: ReadonlySet<number>, keepAll = false): Uint32Array {
+export function blend(
+  old: Uint32Array | undefined,
+  run: ReadonlySet<number>,
+  keep?: 'absent' | 'all',
+): Uint32Array {
   const stops = new Uint32Array(run.size + (old?.length ?? 0));
   let length = 0;
   if (!old) {
@@ -83,7 +87,7 @@ export function blend(old: Uint32Array | undefined, run: ReadonlySet<number>, ke
   const positions = new Map<number, number>();
   old.forEach((stop, position) => run.has(keyAt(stop)) && positions.set(keyAt(stop), position));
   const [opened, lookedUp] = [false, true].map((lookups) =>
-    keepAll ? { newcomer: CERTAIN, kept: 1 } : ratesOf(old, run, lookups),
+    keep ? { newcomer: keep === 'all' || lookups ? CERTAIN : EXPECTED, kept: 1 } : ratesOf(old, run, lookups),
   );
   const keepAbsent = (from: number) => {
     for (let i = from; i < old.length && !positions.has(keyAt(old[i])); i++) {

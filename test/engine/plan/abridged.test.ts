@@ -1,0 +1,56 @@
+import { expect, test, vi } from 'vitest';
+import { paths } from '../../support/scripted-machine.js';
+import { Runs } from './runs.js';
+
+const files = paths('/f', 2000);
+
+function warm(options = {}) {
+  const machine = new Runs(options);
+  machine.run('/app', {}, (pid) => machine.open(pid, files, { cachedPages: 1 }));
+  return machine;
+}
+
+test('runs that report no opens leave their route as it is, and ask for nothing', () => {
+  const machine = warm();
+  const { stops } = machine.model.routes.all()[0];
+  for (let run = 0; run < 5; run++) machine.run('/app', { abridged: true }, []);
+  expect([machine.engine.tickets.wanted, machine.model.routes.all()[0].stops]).toEqual([0, stops]);
+});
+
+test('files that were evicted are asked for at the exec, wherever they are on the route', () => {
+  const machine = warm();
+  const evicted = [files[3], files[1500], files[1999]];
+  for (const path of evicted) machine.send({ kind: 'evict', path });
+  for (let run = 0; run < 3; run++)
+    machine.run('/app', { abridged: true }, (pid) => {
+      expect(machine.queued).toEqual(run === 0 ? evicted : []);
+      machine.open(pid, run === 0 ? [...evicted, '/new'] : [], { cachedPages: 1 });
+    });
+  machine.engine.mountsChanged();
+  machine.start('/app');
+  expect(machine.queued.filter((path) => path !== '/new')).toEqual(files.slice(0, 256));
+});
+
+test('a command that runs a known one learns the files that went unreported', () => {
+  const machine = warm();
+  machine.run('/script', {}, (pid) => {
+    machine.send({ kind: 'fork', pid, child: machine.lastPid + 1 });
+    machine.exit(machine.start('/app', { abridged: true }));
+  });
+  machine.engine.mountsChanged();
+  machine.start('/script');
+  expect(machine.queued).toEqual(['/app', ...files.slice(0, 255)]);
+});
+
+test('a command without a route is asked for in full, and not learned from a part', () => {
+  const onUnknownRun = vi.fn();
+  const machine = new Runs({ onUnknownRun });
+  machine.run('/app', { abridged: true }, files.slice(0, 1));
+  expect([onUnknownRun.mock.calls.length, machine.model.routes.count]).toEqual([1, 0]);
+});
+
+test('a file that went cold unreported has the rest of the route checked', () => {
+  const machine = warm();
+  machine.open(machine.start('/app', { abridged: true }), [files[10]], { cachedPages: 0 });
+  expect(machine.queued.slice(0, 200)).toEqual(files.slice(11, 211));
+});
