@@ -1,4 +1,5 @@
 import { DayClock } from './time-of-day.js';
+import { unpadded } from './lines.js';
 import { openEvent, type Emit, type Format, type LineParser } from './format.js';
 
 interface Access {
@@ -20,7 +21,7 @@ const AFTER_PATH = /(?: \(deleted\))?(?:(?:^| )exe=\/|, parents=\(pid=|$)/;
 function parseText(line: string): Access | undefined {
   const match = TEXT.exec(line);
   if (!match) return undefined;
-  const rest = line.slice(match[0].length);
+  const rest = unpadded(line.slice(match[0].length));
   const path = rest.startsWith('(deleted)') ? '' : rest.slice(0, rest.search(AFTER_PATH));
   return { time: match[1], pid: Number(match[2]), types: match[3], path };
 }

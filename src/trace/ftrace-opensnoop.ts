@@ -1,6 +1,6 @@
 // The opensnoop of perf-tools, which older systems have. It uses ftrace, and its columns differ from bcc's.
 import { openEvent, type Format } from './format.js';
-import { trim } from './lines.js';
+import { unpadded } from './lines.js';
 
 const HEADER = /^(TIMEs +)?COMM +PID +FD +FILE *$/;
 const BANNER = /^(?:Tracing open\(\)s|Ending tracing\.\.\.|\^C *$)/;
@@ -36,7 +36,7 @@ export const ftraceOpensnoopFormat: Format = {
           parser.hasTimes = true;
         }
         // The path is empty where the tool missed the start of the call.
-        const path = trim(row.path ?? '');
+        const path = unpadded(row.path ?? '');
         if (path !== '' && !FAILED.test(row.fd)) emit(openEvent(timeMs, Number(row.pid), path));
         return true;
       },

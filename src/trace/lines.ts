@@ -54,10 +54,15 @@ function bare(line: string): string {
 /** `String.trim` would also take 0xA0, which ends many UTF-8 characters. */
 export function trim(text: string): string {
   let start = 0;
-  let end = text.length;
-  while (start < end && isSpace(text.charCodeAt(start))) start++;
-  while (end > start && isSpace(text.charCodeAt(end - 1))) end--;
-  return text.slice(start, end);
+  while (isSpace(text.charCodeAt(start))) start++;
+  return unpadded(text.slice(start));
+}
+
+/** Text that was copied from a terminal has spaces at the ends of its lines, far more often than a name has. */
+export function unpadded(line: string): string {
+  let end = line.length;
+  while (isSpace(line.charCodeAt(end - 1))) end--;
+  return line.slice(0, end);
 }
 
 function isSpace(code: number): boolean {

@@ -1,4 +1,5 @@
 import { DayClock } from './time-of-day.js';
+import { unpadded } from './lines.js';
 import { openEvent, type Emit, type Format, type LineParser } from './format.js';
 
 const HEADER = /^(TIME(?:\(s\))? +)?(UID +)?[PT]ID +COMM +FD +ERR +(FLAGS +(?:MODE +)?)?PATH(?:\/CALLER)? *$/;
@@ -48,8 +49,9 @@ class OpensnoopParser implements LineParser {
       this.hasTimes = true;
     }
     if (row.fd === '-1' || row.errno !== '0') return true;
-    if (row.path) this.emit(openEvent(this.timeMs, pid, row.path));
-    return Boolean(row.path);
+    const path = unpadded(row.path ?? '');
+    if (path) this.emit(openEvent(this.timeMs, pid, path));
+    return path !== '';
   }
 
   private parseOther(line: string): boolean {

@@ -86,3 +86,14 @@ test('kept paths do not keep the input alive', () => {
   ]);
   expect(String(run.stdout)).toBe('3200\n');
 });
+
+test.each([
+  ['strace', ['1 vfork( <unfinished ...>', '2 execve("/a", ["a"], 0x1) = 0', '1 <... vfork resumed>) = 2']],
+  ['opensnoop', ['PID    COMM               FD ERR PATH', '1      systemd            35   0 /etc/a']],
+  ['fatrace', ['cat(7): O /etc/a']],
+])('%s output that was copied from a terminal reads the same', async (_, lines) => {
+  const [plain, padded] = await Promise.all(
+    [0, 80].map((width) => read(lines.map((line) => `${line.padEnd(width)}\n`).join(''))),
+  );
+  expect(padded.events).toEqual(plain.events);
+});

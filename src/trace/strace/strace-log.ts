@@ -1,6 +1,6 @@
 import { DayClock } from '../time-of-day.js';
 import type { LineParser, ReadOptions } from '../format.js';
-import { detached, isBlank } from '../lines.js';
+import { detached, isBlank, unpadded } from '../lines.js';
 import { CALLS, isSpawn, type Action } from './calls.js';
 import { DETAILED_CALLS } from './detailed-calls.js';
 import { isComplete, isRemark, parseLine, PID_CHANGED, UNFINISHED, type Line } from './syntax.js';
@@ -54,7 +54,10 @@ export class StraceLog implements LineParser {
     this.clock = new DayClock(member?.nearMs);
   }
 
-  parse(text: string): boolean {
+  parse(line: string): boolean {
+    const bare = unpadded(line);
+    // A call that was interrupted after a comma goes on after its space.
+    const text = bare !== line && (isComplete(bare) || bare.endsWith(' attached')) ? bare : line;
     const attached = text.includes(' attached') ? ATTACHED.exec(text) : null;
     if (!attached) return this.parseText(text);
     const before = text.slice(0, attached.index).replace(/\/(?:\w+\/){1,4}$/, '');
