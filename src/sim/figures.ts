@@ -44,13 +44,12 @@ export const PREDICTION_FIGURES: readonly Figure[] = [
 ];
 
 export const COLD_START_TITLE = 'A later cold start, once this one has been learned';
-export const COLD_START_HEADINGS = ['time', 'wait', 'wait removed', 'read'];
+export const COLD_START_HEADINGS = ['wait', 'wait removed', 'read'];
 
 /** Each begins with its predictor, the first with none. */
-export function coldStartRows({ computeMs, waitMs, bytes, results }: ColdStart): string[][] {
+export function coldStartRows({ waitMs, bytes, results }: ColdStart): string[][] {
   return [{ predictor: 'none', waitMs, waitRemoved: 0, bytes }, ...results].map((row) => [
     row.predictor,
-    formatDuration(computeMs + row.waitMs),
     formatDuration(row.waitMs),
     formatPercent(row.waitRemoved),
     formatSize(row.bytes),

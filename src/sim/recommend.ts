@@ -11,7 +11,7 @@ const WASTE_COST = 0.5;
 /** The default is kept unless another does better by more than the estimate can tell. */
 const LEAST_ADVANTAGE = 0.03;
 
-export function recommendForColdStart({ results, waitMs, computeMs }: ColdStart) {
+export function recommendForColdStart({ results, waitMs }: ColdStart) {
   const merit = ({ predictor, waitRemoved }: ColdStart['results'][number]) =>
     waitRemoved + (predictor === DEFAULT_PREDICTOR ? LEAST_ADVANTAGE : 0);
   const [best] = results
@@ -22,10 +22,9 @@ export function recommendForColdStart({ results, waitMs, computeMs }: ColdStart)
       predictor: 'none',
       reason: `No predictor removes even ${100 * LEAST_GAIN}% of the wait of a later cold start.`,
     };
-  const [before, after] = [waitMs, best.waitMs].map((ms) => formatDuration(computeMs + ms));
   return {
     predictor: best.predictor,
-    reason: `It removes an estimated ${formatPercent(best.waitRemoved)} of the wait of a later cold start: ${after} in place of ${before}.`,
+    reason: `It removes an estimated ${formatPercent(best.waitRemoved)} of the ${formatDuration(waitMs)} that a later cold start would wait. Prefetching costs no CPU here, so expect somewhat less.`,
   };
 }
 
