@@ -4,12 +4,14 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure, messageOf } from '../../base/failure.js';
 import { printable } from '../../base/path.js';
 import { stdioOf } from '../process/child.js';
-import { Descendants, signalAll } from '../process/descendants.js';
+import { Descendants, isInContainer, signalAll } from '../process/descendants.js';
 import type { Invocation } from '../process/invocation.js';
 import { LineWatch } from './line-watch.js';
 
 /** Between SIGTERM and SIGKILL. */
-export const GRACE_MS = 5000;
+const GRACE_MS = 5000;
+/** For helpers that end by themselves just after the command, such as a container engine's clean-up. */
+const LINGER_MS = 1000;
 const POLL_MS = 50;
 
 export interface RunOptions {
@@ -88,19 +90,25 @@ export class CommandRun {
   }
 
   private async endAll(descendants: Descendants): Promise<void> {
-    const startMs = performance.now();
-    let living = descendants.living();
-    if (!this.stopped) this.leftBehind = living.length;
+    const livingAfter = async (limitMs: () => number) => {
+      const startMs = performance.now();
+      while (descendants.living().length > 0 && performance.now() - startMs < limitMs()) await sleep(POLL_MS);
+      return descendants.living();
+    };
+    const lingering = await livingAfter(() => (this.stopped ? 0 : LINGER_MS));
+    if (!this.stopped) this.leftBehind = lingering.length;
     // Only once: what is started from now on is part of an orderly shutdown.
-    signalAll(living, 'SIGTERM');
-    // One that waits for a dead disk outlasts SIGKILL too, so that wait has an end as well.
-    while (living.length > 0 && performance.now() - startMs < 2 * GRACE_MS) {
-      if (performance.now() - startMs >= this.graceMs) {
-        this.wasKilled = true;
-        signalAll(living, 'SIGKILL');
-      }
-      await sleep(POLL_MS);
-      living = descendants.living();
+    signalAll(lingering, 'SIGTERM');
+    let living = await livingAfter(() => this.graceMs);
+    this.wasKilled = living.length > 0;
+    // A container's first process ignores SIGTERM unless it handles it. Its engine must live to clear it away.
+    const contained = living.filter(isInContainer);
+    signalAll(contained, 'SIGKILL');
+    if (contained.length > 0) living = await livingAfter(() => GRACE_MS);
+    // One that waits for a dead disk outlasts SIGKILL too.
+    for (let tries = 0; living.length > 0 && tries < GRACE_MS / POLL_MS; tries++) {
+      signalAll(living, 'SIGKILL');
+      living = await livingAfter(() => POLL_MS);
     }
   }
 }

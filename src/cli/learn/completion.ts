@@ -13,7 +13,7 @@ import type { LeftOut } from './left-out.js';
 import type { LocalFile, LocalFiles } from './local-files.js';
 
 /** A start uses a third or so of a program, all over it, and reading on costs less than waiting for each part. */
-export const MAX_PROGRAM_BYTES = 128 * 1024 ** 2;
+const MAX_PROGRAM_BYTES = 128 * 1024 ** 2;
 /** Mapped data is often an archive or a database, of which a start uses little. */
 export const MAX_MAPPED_BYTES = 16 * 1024 ** 2;
 

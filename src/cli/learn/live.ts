@@ -76,6 +76,8 @@ export async function watchCommand(options: LiveOptions, leftOut: LeftOut): Prom
   // The handlers stay, so that another Ctrl-C cannot cut the model short.
   for (const signal of ENDING_SIGNALS)
     process.on(signal, () => {
+      // `timeout` sends its signal twice. Only a second Ctrl-C means hurry.
+      if (interrupted && signal !== 'SIGINT') return;
       interrupted = true;
       if (run) run.stop('signal');
       else void probe.stop();

@@ -1,4 +1,4 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { load } from '../../linux/system/syscall.js';
 
 const PR_SET_CHILD_SUBREAPER = 36;
@@ -61,6 +61,14 @@ export class Descendants {
 
   close(): void {
     process.off('SIGCHLD', this.onChildEnded);
+  }
+}
+
+export function isInContainer(pid: number): boolean {
+  try {
+    return readlinkSync(`/proc/${pid}/ns/pid`) !== readlinkSync('/proc/self/ns/pid');
+  } catch {
+    return false;
   }
 }
 

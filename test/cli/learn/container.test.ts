@@ -12,15 +12,16 @@ mount --bind "$(findmnt -nt cgroup2 -o TARGET | head -1)" /sys/fs/cgroup
 for place in /run /var/lib /dev/shm; do mount -t tmpfs tmpfs $place; done
 podman="podman --root $STORE --storage-driver overlay --cgroup-manager cgroupfs --events-backend none --runtime crun"
 tar -c -C "$IMAGE" . | $podman import -q - app >/dev/null
-exec "$NODE" "$BIN" learn -o "$MODEL" --user root --json --until '^up$' -- $podman run --rm --user $SPARE --network none \\
-  --cgroups=disabled --ulimit nofile=1024:1024 --ulimit nproc=1024:1024 app /bin/sh -c "$APP"`;
+"$NODE" "$BIN" learn -o "$MODEL" --user root --json --until '^up$' -- $podman run --rm -i --user $SPARE --network none \\
+  --cgroups=disabled --ulimit nofile=1024:1024 --ulimit nproc=1024:1024 app /bin/sh -c "$APP"
+test -z "$($podman ps -aq)"`;
 
 describeKernel('prefetchd learn on a container', () => {
-  test('podman run gives the files of the image, as the container sees them', async () => {
+  test('podman run gives the files of the image, as the container sees them, and leaves no container', async () => {
     const [image, store] = [scratchDirectory(), diskForTest({ megabytes: 64 })];
     writeImage(image);
     const model = `${scratchDirectory()}/m`;
-    const app = `trap exit TERM; for f in ${DATA.join(' ')}; do read -r _ </$f; done; echo up; while :; do :; done`;
+    const app = `for f in ${DATA.join(' ')}; do read -r _ </$f; done; echo up; read -r _`;
     const env = {
       ...process.env,
       ...{ NODE: process.execPath, BIN, MODEL: model, APP: app, SPARE: `${spareUid()}` },
