@@ -31,7 +31,7 @@ function allProcesses(): Process[] {
  * in the background or in a session of its own is still found.
  */
 export class Descendants {
-  /** The child that Node waits for, and whose status must be left to it. */
+  /** The child that Node waits for, whose status is left to it. It counts as living until then. */
   awaited: number | undefined;
   private readonly earlier: Set<number>;
   private readonly waitpid: (pid: number, status: null, options: number) => unknown;
@@ -53,8 +53,8 @@ export class Descendants {
     for (const ancestor of found)
       for (const { pid, parent, isZombie } of all) {
         if (parent !== ancestor) continue;
-        if (!isZombie) found.add(pid);
-        else if (parent === process.pid && pid !== this.awaited) this.waitpid(pid, null, WNOHANG);
+        if (!isZombie || pid === this.awaited) found.add(pid);
+        else if (parent === process.pid) this.waitpid(pid, null, WNOHANG);
       }
     return [...found].slice(1);
   }
