@@ -58,7 +58,7 @@ export class Probe {
     this.attachment?.giveWay();
   }
 
-  /** Has each command's next run report its touches, within the budget, although an earlier run did. */
+  /** Makes every command count as new: its next run is not abridged, and is sampled if the budget allows. */
   sampleAgain(): void {
     this.attachment?.sampleAgain();
   }

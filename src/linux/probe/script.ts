@@ -12,12 +12,13 @@ import type { ProbeOptions, Scope } from './options.js';
 import { withStructs } from './structs.js';
 import { canFindMappings, canFollowFaults, isLinuxAtLeast, touchSource } from './touch-source.js';
 
-const SOURCES = ['prefetchd', 'files', 'pages', 'touches', 'lookups'];
+const SOURCES = ['prefetchd', 'files', 'pages', 'runs', 'touches', 'lookups'];
 const CGROUP2_MAGIC = 0x63677270;
 const CGROUP2_MOUNTS = ['/sys/fs/cgroup', '/sys/fs/cgroup/unified'];
 const HIGHEST_UID = 2 ** 32 - 2;
 
-export interface ScriptOptions extends Scope, Pick<ProbeOptions, 'repeats' | 'detail' | 'touchFallback'> {
+export interface ScriptOptions
+  extends Scope, Pick<ProbeOptions, 'repeats' | 'abridge' | 'detail' | 'touchFallback'> {
   token: number;
   tracefs: string;
 }
@@ -94,6 +95,7 @@ export function buildScript(options: ScriptOptions): Script {
     ...scopeSettings(options),
     ...touchSettings(options),
     ALL: Number(options.detail === 'all'),
+    ABRIDGE: Number(options.abridge ?? false),
     REPEATS: Number(options.repeats ?? false),
     FOLIOS: Number(/\border;/.test(readFileSync(addFormat, 'utf8'))),
     BACKING_FILES: Number(types.member('backing_file', 'user_path') !== undefined),

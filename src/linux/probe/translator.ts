@@ -125,8 +125,9 @@ export class Translator {
   private exec(fields: number[]): void {
     const [command, place, cwd, uid] = fields.slice(8);
     const touches = fields[7] !== 0;
+    const abridged = fields[12] !== 0;
     this.load(fields, (file) => {
-      this.events.push({ kind: 'exec', ...file, command, place, cwd, uid, touches });
+      this.events.push({ kind: 'exec', ...file, command, place, cwd, uid, touches, abridged });
       this.lookups.executed(file.pid, file.path);
     });
   }
