@@ -44,6 +44,7 @@ export class Pipeline implements PrefetchSink {
       admitsPath: (path) => this.config.filter.allowsPath(path),
       admitsProgram: (binary) => this.config.filter.allowsProgram(binary),
       programOf: binaryOf,
+      onUnknownRun: () => this.probe.sampleAgain(),
       onOutcome: ({ path, bytes, probability, program, device, carriedFrom }, outcome, leadTimeMs) => {
         if (outcome !== 'pending') this.prefetcher.noteOutcome(device, bytes, outcome === 'wasted');
         const time = Date.now();
@@ -64,6 +65,7 @@ export class Pipeline implements PrefetchSink {
     this.probe = new Probe({
       ...(launchedOnly ? { launchedOnly } : { uids: config.uids, cgroup: config.cgroup }),
       volumes,
+      abridge: !launchedOnly && model.predictor.usesRoutes,
       share: (path) => model.files.shared(path),
       onState: (state, reason) => {
         // Whatever processes do until the probe is back goes unseen, their execs and exits included.
