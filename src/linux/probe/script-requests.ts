@@ -13,13 +13,15 @@ export const REQUEST = {
 const SERIALS = 128;
 /** A request is lost when the probe is not attached yet, and its answer when the buffer is full. */
 const RETRY_MS = [25, 250, 2000];
+/** On a slow machine, asking often all through the attach would take the CPU that bpftrace needs. */
+const RETRY_SHARE_OF_WAIT = 0.01;
 
 interface Round {
   serial: number;
   waiting: (() => void)[];
   /** Asked after this round was sent, so its answer says nothing about their moment. */
   next: (() => void)[];
-  retry: NodeJS.Timeout;
+  retry?: NodeJS.Timeout;
 }
 
 /** Requests to the script in the kernel, each repeated until it is answered. */
@@ -56,7 +58,7 @@ export class ScriptRequests {
   answer(request: number, serial: number): void {
     const round = this.rounds.get(request);
     if (round?.serial !== serial) return;
-    clearInterval(round.retry);
+    clearTimeout(round.retry);
     this.rounds.delete(request);
     for (const resolve of round.waiting) resolve();
     if (round.next.length > 0) this.begin(request, round.next);
@@ -72,8 +74,14 @@ export class ScriptRequests {
 
   private begin(request: number, waiting: (() => void)[]): void {
     const serial = (this.serial = (this.serial + 1) % SERIALS);
-    const retry = setInterval(() => this.send(request, serial), RETRY_MS[request]);
-    this.rounds.set(request, { serial, waiting, next: [], retry });
-    this.send(request, serial);
+    const round: Round = { serial, waiting, next: [] };
+    const startMs = performance.now();
+    const repeat = () => {
+      this.send(request, serial);
+      const delayMs = Math.max(RETRY_MS[request], RETRY_SHARE_OF_WAIT * (performance.now() - startMs));
+      round.retry = setTimeout(repeat, delayMs);
+    };
+    this.rounds.set(request, round);
+    repeat();
   }
 }
