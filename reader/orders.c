@@ -115,7 +115,8 @@ static void resolve(const struct order *order, struct report *report) {
   report->head.end_ms = now_ms();
   getrusage(RUSAGE_THREAD, &after);
   report->head.read_ms = report->head.end_ms - start_ms;
-  bool slept = after.ru_nvcsw > before.ru_nvcsw && (order->flags & SERVED || report->head.read_ms > SHORTEST_WAIT_MS);
+  bool took_long = order->flags & SERVED || report->head.read_ms > SHORTEST_WAIT_MS;
+  bool slept = after.ru_nvcsw > before.ru_nvcsw && took_long;
   report->head.requests = slept || after.ru_inblock > before.ru_inblock;
   report->head.outcome = result < 0 ? result : report->head.requests ? DONE : RESIDENT;
 }

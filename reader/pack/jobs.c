@@ -68,8 +68,8 @@ static int open_file(const struct visit *visit) {
 static bool begin(const struct job *job, struct visit *visit) {
   char *path = visit->path;
   path[0] = '\0';
-  bool fits = append(path, root, job->flags & MOVES ? PATH_MAX : 0) && append(path, in_list(job->directory), PATH_MAX) &&
-              append(path, in_list(job->name), PATH_MAX);
+  bool fits = append(path, root, job->flags & MOVES ? PATH_MAX : 0) &&
+              append(path, in_list(job->directory), PATH_MAX) && append(path, in_list(job->name), PATH_MAX);
   visit->fd = -1;
   visit->handle = fits ? SYS(openat, AT_FDCWD, path, O_PATH) : -1;
   bool lists = job->flags & LISTS;

@@ -26,7 +26,8 @@ static const char *find_line(const char *path, const char *key, bool after_numbe
 static int64_t number_in(const char *directory, const char *name, const char *key, int64_t otherwise) {
   char path[PATH_MAX];
   path[0] = '\0';
-  const char *digit = append(path, directory, PATH_MAX) && append(path, name, PATH_MAX) ? find_line(path, key, false) : NULL;
+  bool fits = append(path, directory, PATH_MAX) && append(path, name, PATH_MAX);
+  const char *digit = fits ? find_line(path, key, false) : NULL;
   while (digit && *digit == ' ') digit++;
   if (!digit || *digit < '0' || *digit > '9') return otherwise;
   int64_t number = 0;
@@ -56,7 +57,8 @@ static int64_t room_for_tasks(const char *cgroup) {
 
 // Active pages are somebody's working set, and do not count as room.
 static int64_t room_in_version_2(const char *cgroup) {
-  int64_t limit = least(number_in(cgroup, "/memory.max", "", UNLIMITED), number_in(cgroup, "/memory.high", "", UNLIMITED));
+  int64_t limit =
+      least(number_in(cgroup, "/memory.max", "", UNLIMITED), number_in(cgroup, "/memory.high", "", UNLIMITED));
   if (limit == UNLIMITED) return limit;
   return limit - number_in(cgroup, "/memory.current", "", 0) + number_in(cgroup, "/memory.stat", "inactive_file ", 0);
 }
@@ -72,8 +74,8 @@ static bool exists(const char *path) { return SYS(faccessat, AT_FDCWD, path, F_O
 
 // The user's tasks count against RLIMIT_NPROC. They may be none of the machine's, or all.
 struct tasks free_tasks(void) {
-  int64_t in_cgroup =
-      least(least_room("/sys/fs/cgroup", ":", room_for_tasks), least_room("/sys/fs/cgroup/pids", "pids:", room_for_tasks));
+  int64_t in_cgroup = least(least_room("/sys/fs/cgroup", ":", room_for_tasks),
+                            least_room("/sys/fs/cgroup/pids", "pids:", room_for_tasks));
   struct rlimit limit = {.rlim_cur = RLIM_INFINITY};
   struct sysinfo machine = {0};
   SYS(prlimit64, 0, RLIMIT_NPROC, NULL, &limit);

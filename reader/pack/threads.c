@@ -23,7 +23,8 @@ static long clone_thread(void (*work)(void), char *stack_top, _Atomic int *id) {
 #ifdef __x86_64__
   long result = SYS_clone;
   register void *r10 __asm__("r10") = id, *r9 __asm__("r9") = work;
-  __asm__ volatile("syscall\n test %%rax, %%rax\n jnz 1f\n call *%%r9\n mov %[exit], %%eax\n xor %%edi, %%edi\n syscall\n1:"
+  __asm__ volatile("syscall\n test %%rax, %%rax\n jnz 1f\n call *%%r9\n"
+                   "mov %[exit], %%eax\n xor %%edi, %%edi\n syscall\n1:"
                    : "+a"(result)
                    : "D"((long)AS_THREAD), "S"(stack_top), "d"(id), "r"(r10), "r"(r9), [exit] "i"(SYS_exit)
                    : "rcx", "r11", "memory", "cc");

@@ -21,8 +21,11 @@ int main(int count, char **words) {
   for (size_t i = 0; count > 3 && i < sizeof calls / sizeof *calls; i++)
     if (strcmp(calls[i].name, words[2]) == 0) number = calls[i].number;
   if (number < 0) return 2;
-  unsigned action = words[1][0] == 'e' ? SECCOMP_RET_ERRNO | EPERM : words[1][0] == 't' ? SECCOMP_RET_TRAP : SECCOMP_RET_KILL_PROCESS;
-  struct sock_filter steps[] = {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 0), BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
+  unsigned action = words[1][0] == 'e' ? SECCOMP_RET_ERRNO | EPERM
+                    : words[1][0] == 't' ? SECCOMP_RET_TRAP
+                                         : SECCOMP_RET_KILL_PROCESS;
+  struct sock_filter steps[] = {BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 0),
+                                BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
                                 BPF_STMT(BPF_RET | BPF_K, action), BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW)};
   struct sock_fprog filter = {sizeof steps / sizeof *steps, steps};
   if (prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) < 0 || prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &filter) < 0) return 2;
