@@ -6,6 +6,7 @@ import type { ProbeOptions, ProbeStats } from './options.js';
 import { Batching } from './batching.js';
 import type { Platform } from './platform.js';
 import { Pump } from './pump.js';
+import { SampleRounds } from './sample-rounds.js';
 import { REQUEST, ScriptRequests } from './script-requests.js';
 import { buildScript } from './script.js';
 import { Translator } from './translator.js';
@@ -16,8 +17,6 @@ const ATTACH_TIMEOUT_MS = 300_000;
 const SILENCE_MS = 10_000;
 /** After that, time to read what may have come while it was this process that did not run. */
 const LAST_CHANCE_MS = 2000;
-/** The request may be made for every file that is prefetched. */
-const SAMPLE_AGAIN_MS = 500;
 
 /** One run of the script, and all that the daemon knows of that run's state in the kernel. */
 export class Attachment {
@@ -28,6 +27,7 @@ export class Attachment {
   private readonly requests = new ScriptRequests();
   private readonly names = new NameTable();
   private readonly batching = new Batching();
+  private readonly rounds = new SampleRounds();
   private readonly translator: Translator;
   private readonly pump: Pump;
   private watchdog: NodeJS.Timeout;
@@ -37,7 +37,6 @@ export class Attachment {
   private resending = false;
   private resetting = false;
   private lastEventMs = 0;
-  private sampledAgainMs = -Infinity;
   private verdict: string | undefined;
 
   constructor(
@@ -81,10 +80,7 @@ export class Attachment {
   }
 
   sampleAgain(): void {
-    const nowMs = performance.now();
-    if (nowMs - this.sampledAgainMs < SAMPLE_AGAIN_MS) return;
-    this.sampledAgainMs = nowMs;
-    this.requests.send(REQUEST.sampleAgain);
+    if (this.rounds.begin(performance.now())) this.requests.send(REQUEST.sampleAgain);
   }
 
   launch<T>(spawnChild: () => T): T {
@@ -130,6 +126,7 @@ export class Attachment {
     if (events.length === 0 || this.closed) return;
     this.batching.note(events, performance.now());
     this.lastEventMs = events[events.length - 1].timeMs;
+    this.rounds.note(events.length, performance.now());
     this.stats.seen += events.length;
     this.options.onEvents(events);
   }

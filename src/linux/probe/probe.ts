@@ -58,7 +58,7 @@ export class Probe {
     this.attachment?.giveWay();
   }
 
-  /** Makes every command count as new: its next run is not abridged, and is sampled if the budget allows. */
+  /** Makes every command count as new, so that its next run is reported in full, unless that would cost too much. */
   sampleAgain(): void {
     this.attachment?.sampleAgain();
   }
