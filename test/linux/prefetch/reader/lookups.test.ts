@@ -5,7 +5,8 @@ import { parseMountinfo } from '../../../../src/linux/mounts/mountinfo.js';
 import { ACTION } from '../../../../src/linux/prefetch/reader/orders.js';
 import { Reader } from '../../../../src/linux/prefetch/reader/reader.js';
 import { describeKernel, spareUid } from '../../../support/kernel.js';
-import { diskForTest, residentBytes, writeTree } from '../../../support/mounts.js';
+import { diskForTest, writeTree } from '../../../support/mounts.js';
+import { bytesRead } from '../../../support/pages.js';
 
 const DENIED = { kind: 'skipped', reason: 'permission denied' };
 const mountsAt = (path) =>
@@ -50,7 +51,7 @@ describeKernel('an order to look a name up', () => {
     expect(report).toMatchObject({ kind: 'read', bytes: 0 });
     expect(report.readMs).toBeGreaterThan(0);
     expect(readsOf(disk, () => lstatSync(`${disk.path}/links/first/file`))).toBe(0);
-    expect(residentBytes(`${disk.path}/a/b/file`)).toBe(0);
+    expect(bytesRead(`${disk.path}/a/b/file`)).toBe(0);
     expect(await send('links/first/file', lookup)).toMatchObject({ kind: 'resident' });
   });
 
