@@ -1,17 +1,19 @@
-import { setImmediate } from 'node:timers/promises';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import type { Steps } from './steps.js';
 
 const TURN_MS = 4;
+/** After a step that overran. A client needs several turns of the loop, and must not wait for such a step in each. */
+const REST_MS = 5;
 
 /** Drives `steps`, and gives the event loop a turn before, after and every few milliseconds. */
 export async function paced<T>(steps: Steps<T>): Promise<T> {
-  let step: IteratorResult<void, T> | undefined;
+  await setImmediate();
   for (;;) {
-    await setImmediate();
-    if (step?.done) return step.value;
-    const endMs = performance.now() + TURN_MS;
-    do step = steps.next();
-    while (!step.done && performance.now() < endMs);
+    const startMs = performance.now();
+    let step = steps.next();
+    while (!step.done && performance.now() - startMs < TURN_MS) step = steps.next();
+    await (performance.now() - startMs > 2 * TURN_MS ? setTimeout(REST_MS) : setImmediate());
+    if (step.done) return step.value;
   }
 }
 
