@@ -6,7 +6,7 @@ import type { PrefetchRequest, PrefetchResult, PrefetchSink } from '../engine/pl
 import type { Prefetcher } from '../linux/prefetch/prefetcher.js';
 import { Probe, type ProbeOptions } from '../linux/probe/probe.js';
 import type { StreamEvent } from '../base/events.js';
-import { binaryOf } from '../linux/system/process.js';
+import { binaryOf, userOf } from '../linux/system/process.js';
 import type { BytePath } from '../base/path.js';
 import type { Config } from '../config/config.js';
 import { prefetcherFor } from './reading.js';
@@ -44,9 +44,12 @@ export class Pipeline implements PrefetchSink {
       admitsPath: (path) => this.config.filter.allowsPath(path),
       admitsProgram: (binary) => this.config.filter.allowsProgram(binary),
       programOf: binaryOf,
+      userOf,
       onUnknownRun: () => this.probe.sampleAgain(),
       onOutcome: ({ path, bytes, probability, program, device, carriedFrom }, outcome, leadTimeMs) => {
         if (outcome !== 'pending') this.prefetcher.noteOutcome(device, bytes, outcome === 'wasted');
+        // Only a run that is reported in full can take the file off its route.
+        if (outcome === 'wasted') this.probe.sampleAgain();
         const time = Date.now();
         onRecord?.({
           time,

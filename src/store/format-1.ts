@@ -47,7 +47,18 @@ function* routesFrom(words: Uint32Array): Steps<Uint8Array> {
       words.subarray(at, (at += length)),
       routes.length + 1,
     ];
-    routes.push({ binary, command, place, cwd: 0, uid: ANYONE, lineage, runs, stops, pages: new Map() });
+    routes.push({
+      binary,
+      command,
+      place,
+      cwd: 0,
+      uid: ANYONE,
+      lineage,
+      generation: 0,
+      runs,
+      stops,
+      pages: new Map(),
+    });
     if (binary !== NO_FILE) for (const stop of stops) if (fileAt(stop) !== binary) started.add(fileAt(stop));
     yield;
   }

@@ -66,7 +66,7 @@ while os.readv(fd, [block]): pass`;
       await runLate('/usr/bin/python3', args, { env: { DIRECT: '1' } });
       cached.push(bytesRead(`${disk.path}/f`) / MIB);
     }
-    expect(cached).toEqual([1, 1, 0]);
+    expect(cached).toEqual([1, 0, 0]);
   });
 
   test('files that are evicted before their use count as wasted, to the program that opens them', async () => {
@@ -85,7 +85,9 @@ while os.readv(fd, [block]): pass`;
     await reader.end();
     await daemon.cli('resume');
     const settled = (await recordsUnder(disk)).filter(({ outcome }) => outcome !== 'pending');
-    expect(settled.slice(3)).toMatchObject(files.slice(3).map((path) => ({ path, outcome: 'wasted', program: '/usr/bin/perl' })));
+    expect(settled.slice(3)).toMatchObject(
+      files.slice(3).map((path) => ({ path, outcome: 'wasted', program: '/usr/bin/perl' })),
+    );
   });
 
   test('scattered parts of a file of 100 GiB are read in their order, ahead of need, from a small model', async () => {
@@ -114,7 +116,7 @@ sys.stdin.read()`;
     const read = (await recordsUnder(disk)).filter(({ outcome }) => outcome === 'pending');
     const bytes = read.reduce((sum, record) => sum + record.bytes, 0);
     expect(bytes).toBeGreaterThan(2 * MIB);
-    expect(bytes).toBeLessThanOrEqual(400 << 16);
+    expect(bytes).toBeLessThanOrEqual((100 << 16) + 33 * MIB);
     pausing.child.stdin.end();
     await pausing;
   });

@@ -44,7 +44,7 @@ test('the committed model of format 2 opens with all that it holds', async () =>
   const [run, weights] = ['bin/run', 'weights'].map((name) => files.find(`/opt/app-2/${name}`));
 
   const route = { command: 7, place: 9, cwd: 11, uid: 1000, runs: 1, lineage: routes[0].lineage };
-  expect(routes).toMatchObject([route, { ...route, binary: run }]);
+  expect(routes).toMatchObject([route, { ...route, binary: run, generation: 1 }]);
   expect(needsOf(model, [routes[1]]).sort((a, b) => (a.path < b.path ? -1 : 1))).toMatchObject([
     { path: '/opt/app-2', kind: 'directory' },
     { path: '/opt/app-2/absent', kind: 'lookup' },

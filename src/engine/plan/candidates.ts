@@ -4,6 +4,8 @@ import type { Command, Route } from '../model/routes/route.js';
 import { Itinerary } from './itinerary.js';
 
 const MAX_CANDIDATES = 6;
+/** A command whose argument is new at each run must not crowd out the others. */
+const MAX_OF_LINEAGE = 3;
 /** The most recent routes of a name that are looked through. A compiler has thousands. */
 const MAX_NAMESAKES = 128;
 /** What a route loses for each way in which its command differs. They add up to less than 1. */
@@ -20,7 +22,7 @@ function distanceOf(route: Route, { binary, command, place, uid = ANYONE }: Comm
   );
 }
 
-/** The routes that a command may be about to take: its own, or else the nearest of each lineage, nearest first. */
+/** The routes that a command may be about to take: its own, or else the nearest ones, of one release each. */
 export function candidatesFor(model: Model, command: Command): Itinerary[] {
   const { routes } = model;
   const { binary, uid = ANYONE } = command;
@@ -37,7 +39,9 @@ export function candidatesFor(model: Model, command: Command): Itinerary[] {
   const chosen: Itinerary[] = [];
   for (const { route, distance } of ranked) {
     if (chosen.length === MAX_CANDIDATES) break;
-    if (chosen.some((other) => other.route.lineage === route.lineage)) continue;
+    const kin = chosen.filter((other) => other.route.lineage === route.lineage);
+    if (kin.length >= MAX_OF_LINEAGE || kin.some((other) => other.route.generation !== route.generation))
+      continue;
     chosen.push(follow(route, distance));
     if (route.binary !== binary) chosen.at(-1)!.observeBinary(binary);
   }

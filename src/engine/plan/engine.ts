@@ -40,6 +40,8 @@ export interface EngineOptions {
   admitsProgram?: (binary: BytePath) => boolean;
   /** The binary of a process whose exec was not seen, or an empty string. */
   programOf?: (pid: number) => BytePath;
+  /** Its user, if that can be found out. */
+  userOf?: (pid: number) => number | undefined;
   /** A run was abridged although its command has no route, so the next one should be reported in full. */
   onUnknownRun?: () => void;
   onOutcome?: OutcomeListener;
@@ -55,6 +57,10 @@ const ABSENCES_TO_FORGET = 2;
 /** Forgetting resets every context, so it waits for a lull, though not for ever. */
 const LULL_MS = 2000;
 const LONGEST_WAIT_FOR_LULL_MS = 600_000;
+/** A little less than the probe samples a process for. */
+const SAMPLE_MS = 115_000;
+/** Some commands never get a route, and must not keep all others from being abridged. */
+const UNKNOWN_RUNS_KEPT = { count: 1024, ms: 600_000 };
 /** The sink's memory budget bounds the bytes. */
 const MAX_BOOT_FILES = 12_000;
 /** Over all windows; about 10 MB. They are counted each time that a quarter as many were added. */
@@ -71,6 +77,7 @@ export class Engine {
   private lastAccessMs = -Infinity;
   private lastSweepMs = 0;
   private wantedAtLastCount = 0;
+  private unknownRuns = { sinceMs: -Infinity, commands: new Set<number>() };
   /** A loaded model may hold guesses too. */
   private sweptGuesses = -1;
 
@@ -80,7 +87,11 @@ export class Engine {
     private readonly options: EngineOptions = {},
   ) {
     const { wholeRuns = false } = options;
-    this.streams = new Streams(model, options.maxStreams ?? 8192, options.programOf ?? (() => ''), {
+    const identify = (pid: number) => ({
+      program: options.programOf?.(pid) ?? '',
+      uid: options.userOf?.(pid) ?? ANYONE,
+    });
+    this.streams = new Streams(model, options.maxStreams ?? 8192, identify, {
       wholeRuns,
       onEnd: (job, whole) => this.endJob(job, whole),
     });
@@ -218,6 +229,8 @@ export class Engine {
     if (file === NO_FILE) return;
     this.lastAccessMs = timeMs;
 
+    // Only an open shows that a user may read the file.
+    if (files.kinds[file] === KIND.name || files.visits[file] === 0) files.owners[file] = stream.uid;
     files.describe(file, sizeBytes, event.kind === 'open' && event.directory);
     const program = files.find(stream.program);
     // A binary that another program merely reads stays a binary.
@@ -247,7 +260,8 @@ export class Engine {
     this.largeFiles.processEnded(stream.pid);
     stream.program = path;
     stream.uid = this.options.wholeRuns ? ANYONE : (uid ?? ANYONE);
-    stream.touches = touches ?? false;
+    stream.touchesUntilMs = !touches ? -Infinity : this.options.wholeRuns ? Infinity : timeMs + SAMPLE_MS;
+    for (let job = stream.job; job && !touches; job = job.parent) job.hasUnsampled = true;
     stream.abridged = abridged ?? false;
     stream.nameless = false;
     this.streams.startOver(stream, timeMs);
@@ -283,7 +297,10 @@ export class Engine {
     this.tickets.bypassed(file);
     // The files after it are probably read in the same way.
     if (stream.window?.reach(file)) stream.window.cancel();
-    for (let job = stream.job; job; job = job.parent) if (job.window?.reach(file)) job.window.cancel();
+    for (let job = stream.job; job; job = job.parent) {
+      if (job.open && job.window?.guide.positionOf(file) !== undefined) job.dropped.add(file);
+      if (job.window?.reach(file)) job.window.cancel();
+    }
   }
 
   /** Lookups belong to routes alone: only those that waited are seen, so they make no sequence to predict. */
@@ -355,12 +372,21 @@ export class Engine {
     stream.job = job;
     if (job !== before && !job?.parent) stream.delay.standApart();
     if (job && job !== before) job.abridged = stream.abridged;
-    if (job?.abridged && !this.model.routes.exact(job.command)) this.options.onUnknownRun?.();
+    if (job?.abridged && !this.model.routes.exact(job.command)) this.noteUnknownRun(job);
     const candidates = job && job !== before ? candidatesFor(this.model, job.command) : [];
     if (!job || candidates.length === 0) return false;
     const window = (job.window = new RouteWindow(this.tickets, this.model, candidates, this.admits));
     window.begin(stream, job.touched, job.abridged);
     return window.isFollowed;
+  }
+
+  private noteUnknownRun({ command, startMs }: Job<RouteWindow>): void {
+    if (startMs - this.unknownRuns.sinceMs > UNKNOWN_RUNS_KEPT.ms)
+      this.unknownRuns = { sinceMs: startMs, commands: new Set() };
+    const { commands } = this.unknownRuns;
+    if (commands.has(command.command) || commands.size >= UNKNOWN_RUNS_KEPT.count) return;
+    commands.add(command.command);
+    this.options.onUnknownRun?.();
   }
 
   /** The jobs around an abridged one are taken to have needed what its route expects. */

@@ -22,7 +22,8 @@ const STRAYS_PER_HIT = 2;
 
 /** One process's use of one large file: a window of pages ahead of it, and what it shows of its needs. */
 export class FileUse {
-  readonly seen = new PageLog();
+  readonly touched = new PageLog();
+  readonly missed = new PageLog();
   /** The position in the list up to which the program has been seen to follow. */
   reached = 0;
   lastMs: number;
@@ -50,6 +51,16 @@ export class FileUse {
     readonly sight: { exact: boolean; cold: boolean },
   ) {
     this.lastMs = opening.timeMs;
+  }
+
+  /** A sample can end without notice, which shows as misses without touches. */
+  get isExact(): boolean {
+    return this.sight.exact && (this.touched.ranges.length > 0 || this.missed.ranges.length === 0);
+  }
+
+  /** Misses include the kernel's read-around, so they count only for want of touches. */
+  get seen(): PageLog {
+    return this.touched.ranges.length > 0 ? this.touched : this.missed;
   }
 
   get stoppedMidway(): boolean {
@@ -105,8 +116,8 @@ export class FileUse {
     return source === 'own' ? list : listOf(this.prefetched.ranges, list.sizeBytes, DOUBTED);
   }
 
-  /** What these uses of one file showed, in the order in which they began. Undefined if nothing. */
-  static evidenceOf(uses: readonly FileUse[]): PageEvidence | undefined {
+  /** What these uses of one file showed, in the order in which they began. Undefined if nothing. Others may have used it unseen unless they `areAll`. */
+  static evidenceOf(uses: readonly FileUse[], areAll = true): PageEvidence | undefined {
     const [first] = uses;
     const { sizeBytes } = uses[uses.length - 1].opening;
     const seen = uses.length === 1 ? first.seen : new PageLog();
@@ -116,7 +127,7 @@ export class FileUse {
       (use) =>
         use.whole && !use.seen.overflowed && (use.exited || !use.stoppedMidway || use.plan.source !== 'own'),
     );
-    if (isOver && uses.every((use) => use.sight.exact)) return { sizeBytes, seen, hidden: [] };
+    if (isOver && areAll && uses.every((use) => use.isExact)) return { sizeBytes, seen, hidden: [] };
     const prefetched = uses.flatMap((use) => use.prefetched.ranges);
     if (isOver && first.sight.cold) return { sizeBytes, seen, hidden: prefetched };
     return seen.ranges.length > 0 ? { sizeBytes, seen, hidden: 'all' } : undefined;

@@ -37,7 +37,7 @@ export class ItineraryForecast implements Forecast {
       for (let i = 1; i < itineraries.length; i++) {
         const other = itineraries[i];
         const theirs = isMoved || other.hasMoved ? other.originalAt(path) : original;
-        if (theirs !== NO_FILE && positionOn(other.route.stops, files, theirs) !== undefined) agreeing++;
+        if (theirs !== NO_FILE && positionOn(other.route.stops, theirs) !== undefined) agreeing++;
       }
       if (2 * agreeing <= itineraries.length) continue;
       this.probability *= agreeing / itineraries.length;

@@ -103,7 +103,7 @@ export class Itinerary {
   }
 
   positionOf(key: number): number | undefined {
-    return positionOn(this.route.stops, this.model.files, this.original(fileAt(key)) | (key & LOOKUP));
+    return positionOn(this.route.stops, this.original(fileAt(key)) | (key & LOOKUP));
   }
 
   /** Takes the run's next file, and gives its position. Only `mayMove` lets an unexpected one suggest a move. */

@@ -87,13 +87,11 @@ export class LargeFiles {
     }
     if (!use || end <= firstPage) return;
     use.lastMs = timeMs;
-    // Misses include the kernel's read-around, so they are logged only for want of touches.
-    if (kind === 'touch' || !use.sight.exact) {
-      const before = use.seen.ranges.length;
-      use.whole &&= this.wholeRuns || timeMs - use.opening.timeMs < LOGGED_MS;
-      if (use.whole) use.seen.add(firstPage, end);
-      if (use.seen.ranges.length > before && !this.spend(1, timeMs)) use.whole = false;
-    }
+    const log = kind === 'touch' ? use.touched : use.missed;
+    const before = log.ranges.length;
+    use.whole &&= this.wholeRuns || timeMs - use.opening.timeMs < LOGGED_MS;
+    if (use.whole) log.add(firstPage, end);
+    if (log.ranges.length > before && !this.spend(1, timeMs)) use.whole = false;
     // A touch of a cached page proves nothing to be cold.
     if (kind === 'touch' && !use.sight.cold) return;
     use.follow(firstPage, end, process);

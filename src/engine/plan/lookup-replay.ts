@@ -1,6 +1,13 @@
 import type { BytePath } from '../../base/path.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
-import { fileAt, isExpected, isLookup, LOOKUP, probabilityAt } from '../model/routes/route.js';
+import {
+  fileAt,
+  isExpected,
+  isLookup,
+  LOOKUP,
+  MAX_ROUTE_STOPS,
+  probabilityAt,
+} from '../model/routes/route.js';
 import { DISTANCE } from './candidates.js';
 import type { Itinerary } from './itinerary.js';
 import type { PrefetchResult, ReadResult } from './requests.js';
@@ -81,7 +88,6 @@ export class LookupReplay {
       const file = this.admits(path) ? guide.introduce(fileAt(stop), path) : NO_FILE;
       if (file === NO_FILE) continue;
       this.credit--;
-      if (this.replayed.length < stops.length) this.replayed.push(file | LOOKUP);
       const filesAhead = Math.max(0, this.position - guide.position);
       const ticket = this.tickets.wantLookup(
         file,
@@ -98,6 +104,8 @@ export class LookupReplay {
 
   private readonly answered = (ticket: Ticket, result: PrefetchResult): void => {
     this.underWay.delete(ticket);
+    if (result.kind !== 'skipped' && this.replayed.length < MAX_ROUTE_STOPS)
+      this.replayed.push(ticket.request.file | LOOKUP);
     if (result.kind === 'read') {
       this.waits++;
       this.lastWait = result;

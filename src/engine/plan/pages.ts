@@ -3,7 +3,7 @@ import { PAGE_BYTES } from '../../base/events.js';
 import type { Model } from '../model/model.js';
 import { DOUBTED, listOf, type PageList, RANGE_WORDS, rangesOf, resized } from '../model/pages/page-list.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
-import type { Ranges } from '../model/ranges.js';
+import { countPages, type Ranges } from '../model/ranges.js';
 import type { Itinerary } from './itinerary.js';
 import type { PrefetchRequest } from './requests.js';
 
@@ -70,7 +70,12 @@ export const firstRanges = ({ list, firstPages }: PagePlan): Ranges =>
   rangesOf(list, 0, firstPages, MAX_REQUEST_RANGES);
 
 /** The pages that a request stands for, in a file that now has `sizeBytes`. */
-export function pagesToRead({ ranges }: Pick<PrefetchRequest, 'ranges'>, sizeBytes: number): Ranges {
+export function pagesToRead(
+  { ranges, whole }: Pick<PrefetchRequest, 'ranges' | 'whole'>,
+  sizeBytes: number,
+): Ranges {
   if (sizeBytes <= 0) return [];
-  return ranges ?? [0, Math.ceil(Math.min(sizeBytes, GUESS_BYTES) / PAGE_BYTES)];
+  if (!ranges) return [0, Math.ceil(Math.min(sizeBytes, GUESS_BYTES) / PAGE_BYTES)];
+  const pages = Math.ceil(sizeBytes / PAGE_BYTES);
+  return whole && pages > countPages(ranges) && pages <= AT_FIRST.own.whole ? [0, pages] : ranges;
 }

@@ -15,6 +15,8 @@ export interface PrefetchRequest {
   readonly sizeBytes: number;
   /** The pages to read, as pairs of first page and count, soonest needed first. Undefined for the file's start. */
   readonly ranges: Ranges | undefined;
+  /** The ranges are all of the file, and stand for all of it at whatever size it has by now. */
+  readonly whole?: boolean;
   /** A process that expects the file and whose mounts can reach it; 0 for none. */
   readonly pid: number;
   /** Lowest first. An estimate of when the file is needed, on the clock of the events. */
@@ -35,7 +37,7 @@ export function requestFor(
   { pid, lastMs }: { pid: number; lastMs: number },
   filesAhead: number,
   probability: number,
-  { ranges, lookup, uid }: Partial<Pick<PrefetchRequest, 'ranges' | 'lookup' | 'uid'>> = {},
+  { ranges, whole, lookup, uid }: Partial<Pick<PrefetchRequest, 'ranges' | 'whole' | 'lookup' | 'uid'>> = {},
 ): PrefetchRequest {
   return {
     file,
@@ -45,6 +47,7 @@ export function requestFor(
     uid,
     sizeBytes: files.sizes[file],
     ranges,
+    whole,
     pid,
     dueMs: dueAfter(lastMs, filesAhead),
     filesAhead,

@@ -2,17 +2,19 @@ import { ANYONE } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import { type PageList, revised } from '../model/pages/page-list.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
-import { blend, fileAt, isLookup, renamed, type Route } from '../model/routes/route.js';
+import { blend, fileAt, isLookup, MAX_ROUTE_STOPS, renamed, type Route } from '../model/routes/route.js';
 import type { Job } from '../streams/job.js';
 import { FileUse } from './file-use.js';
 import type { Itinerary } from './itinerary.js';
 import type { RouteWindow } from './route-window.js';
 
 /** Of routes that took over from each other by a move: the current release, and a few to roll back to. */
-const MAX_LINEAGE = 4;
+const GENERATIONS = 4;
 /** A run that is this much like a route, both ways, continues its lineage. */
 const KINSHIP = 0.75;
 const MAX_ORPHANS = 262_144;
+
+type Uses = ReadonlyMap<FileId, readonly FileUse[]>;
 
 /** Turns a finished job into its command's route, and lets go of what that makes obsolete. */
 export class RouteRecorder {
@@ -24,37 +26,38 @@ export class RouteRecorder {
     private readonly wholeRuns: boolean,
   ) {}
 
-  record(job: Job<RouteWindow>, uses: ReadonlyMap<FileId, readonly FileUse[]> | undefined): void {
-    const { routes, files } = this.model;
-    const { command, touched } = job;
+  record(job: Job<RouteWindow>, uses: Uses | undefined): void {
+    const { routes } = this.model;
+    const { command, touched, window } = job;
     const own = routes.exact(command);
+    const showsNothing = touched.size === 0 && job.dropped.size === 0 && !uses;
     if (job.abridged && own) this.model.visitAll(own.stops);
-    if (job.abridged && own && touched.size === 0 && !uses) return routes.record(command, touched, own);
-    if (job.abridged ? !own : touched.size === 0 && !uses) return;
-    const guide =
-      job.window && job.window.guide.hits > job.window.guide.misses ? job.window.guide : undefined;
+    if (job.abridged && own && showsNothing)
+      return routes.record(command, touched, { ...own, generation: this.latestGeneration(own) });
+    if (job.abridged ? !own : showsNothing) return;
+
+    const guide = window && window.guide.hits > window.guide.misses ? window.guide : undefined;
     const isMoved = guide !== undefined && guide.support > 0;
     const known = own ?? (guide && (isMoved || guide.distance === 0) ? guide.route : undefined);
     const before = known && isMoved ? renamed(known, (file) => guide.here(file)) : known;
-
-    // The replay has kept these from waiting, and so from being seen.
-    const replayed = own || !guide ? [] : job.window!.lookups.replayed;
-    for (const key of replayed) this.model.visit(fileAt(key));
-    const run = replayed.length > 0 ? new Set([...replayed, ...touched]) : touched;
     const isImported = known?.uid === ANYONE && guide?.distance === 0;
-    const oldStops = own || isImported ? before?.stops : undefined;
-    const stops = blend(
-      isMoved ? oldStops?.filter((stop) => files.visits[fileAt(stop)] > 0 || isLookup(stop)) : oldStops,
-      run,
-      this.wholeRuns ? 'all' : job.abridged ? 'absent' : undefined,
-    );
-    const pages = uses || before?.pages.size ? this.pagesOf(command.binary, stops, before, uses) : undefined;
-    const lineage = own ? own.lineage : guide && isKin(guide, job) ? guide.route.lineage : undefined;
+    // The replay has kept these from waiting, and so from being seen.
+    const replayed = own || !guide ? [] : window!.lookups.replayed;
+    const stops = this.stopsOf(job, own || isImported ? before?.stops : undefined, replayed);
+    const pages = uses || before?.pages.size ? this.pagesOf(job, stops, before, uses) : undefined;
 
-    routes.record(command, run, { stops, pages, lineage, nested: job.parent !== undefined });
+    const kin = own ?? (guide && isKin(guide, job) ? guide.route : undefined);
+    const generation = kin && (isMoved && !own ? kin.generation + 1 : this.latestGeneration(kin));
+    routes.record(command, touched, {
+      stops,
+      pages,
+      lineage: kin?.lineage,
+      generation,
+      nested: job.parent !== undefined,
+    });
     this.model.revision++;
     if (isMoved && own) this.orphan(own);
-    if (isMoved && lineage !== undefined) this.trim(command.binary, lineage);
+    if (isMoved && kin) this.trim(kin);
   }
 
   /** The files that no route has any more, nor any of these jobs. */
@@ -77,16 +80,31 @@ export class RouteRecorder {
     for (const file of this.orphans) if (gone[file] === 1) this.orphans.delete(file);
   }
 
+  private stopsOf(
+    { touched, dropped, abridged }: Job<RouteWindow>,
+    old: Uint32Array | undefined,
+    replayed: readonly number[],
+  ): Uint32Array {
+    const { visits } = this.model.files;
+    const inherited = replayed.slice(0, MAX_ROUTE_STOPS - touched.size);
+    for (const key of inherited) this.model.visit(fileAt(key));
+    const run = inherited.length > 0 ? new Set([...inherited, ...touched]) : touched;
+    // A moved stop that was never opened is only a guess.
+    const stays = (stop: number) =>
+      isLookup(stop) || (visits[fileAt(stop)] > 0 && !dropped.has(fileAt(stop)));
+    return blend(old?.filter(stays), run, this.wholeRuns ? 'all' : abridged ? 'absent' : undefined);
+  }
+
   private pagesOf(
-    binary: FileId,
+    { command: { binary }, hasUnsampled }: Job<RouteWindow>,
     stops: Uint32Array,
     before: Route | undefined,
-    uses: ReadonlyMap<FileId, readonly FileUse[]> | undefined,
+    uses: Uses | undefined,
   ): Route['pages'] {
     const pages = new Map<FileId, PageList>();
     const learn = (file: FileId) => {
       const [old, ofFile] = [before?.pages.get(file), uses?.get(file)];
-      const evidence = ofFile && FileUse.evidenceOf(ofFile);
+      const evidence = ofFile && FileUse.evidenceOf(ofFile, !hasUnsampled);
       const list = evidence
         ? revised(old ?? (this.wholeRuns ? undefined : ofFile[0].basis), evidence, this.wholeRuns)
         : old;
@@ -97,12 +115,23 @@ export class RouteRecorder {
     return pages;
   }
 
-  /** Those run longest ago go, so a checkout that is still in use stays. */
-  private trim(binary: FileId, lineage: number): void {
-    const { routes } = this.model;
-    const kin = routes.namesakes(binary).filter((route) => route.lineage === lineage);
-    for (const route of kin.slice(0, -MAX_LINEAGE)) {
-      routes.remove(route);
+  private kinOf({ binary, lineage }: Route): Route[] {
+    return this.model.routes.namesakes(binary).filter((route) => route.lineage === lineage);
+  }
+
+  private latestGeneration(route: Route): number {
+    return this.kinOf(route).reduce(
+      (latest, { generation }) => Math.max(latest, generation),
+      route.generation,
+    );
+  }
+
+  /** Each run brings a route up to date, so a checkout that is still in use stays. */
+  private trim(member: Route): void {
+    const latest = this.latestGeneration(member);
+    for (const route of this.kinOf(member)) {
+      if (route.generation > latest - GENERATIONS) continue;
+      this.model.routes.remove(route);
       this.orphan(route);
     }
   }

@@ -2,6 +2,7 @@ import { PAGE_BYTES, SMALL_FILE_BYTES } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
 import { ANYONE, KIND } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
+import { isWhole } from '../model/pages/page-list.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
 import { countPages, type Ranges } from '../model/ranges.js';
 import type { Itinerary } from './itinerary.js';
@@ -108,7 +109,11 @@ export class Tickets {
       this.hasten(shared, dueAfter(requester.lastMs, filesAhead));
       return shared;
     }
-    const details = { ranges: plan && firstRanges(plan), uid: this.userToCheck(file, requester, guide) };
+    const details = {
+      ranges: plan && firstRanges(plan),
+      whole: plan && isWhole(plan.list) && plan.firstPages === plan.list.pages,
+      uid: this.userToCheck(file, requester, guide),
+    };
     const request = requestFor(files, file, requester, filesAhead, probability, details);
     return this.submit(request, program === NO_FILE ? requester.program : files.path(program), {});
   }
@@ -196,9 +201,10 @@ export class Tickets {
 
   /** Root reads for a user only what that user has been seen to open, was imported, or could open anyway. */
   private userToCheck(file: FileId, { uid }: Requester, guide: Itinerary | undefined): number | undefined {
-    const { owners, visits } = this.model.files;
+    const { owners, visits, kinds } = this.model.files;
     if (uid === 0 || uid === ANYONE) return undefined;
-    const isKnownToBeTheirs = visits[file] > 0 && (owners[file] === uid || owners[file] === ANYONE);
+    const isKnownToBeTheirs =
+      visits[file] > 0 && kinds[file] !== KIND.name && (owners[file] === uid || owners[file] === ANYONE);
     return isKnownToBeTheirs || (guide?.isOwn && guide.original(file) === file) ? undefined : uid;
   }
 

@@ -70,6 +70,8 @@ export class Window {
     const entry = this.entries.get(file);
     if (!entry) return false;
     this.entries.delete(file);
+    // From here on it is the process's use of the file that holds its pages.
+    if (entry.ticket?.request.ranges) entry.ticket.holders--;
     if (entry.position - this.head > maxLeap) {
       this.headBytes += entry.ticket?.bytes ?? 0;
       return false;

@@ -4,6 +4,10 @@ import type { Command } from '../model/routes/route.js';
 export class Job<W> {
   /** The keys of its stops, in order of first touch. */
   readonly touched = new Set<number>();
+  /** Files that it opened with O_DIRECT, which leave its route. */
+  readonly dropped = new Set<number>();
+  /** Some process of it does not report its touches of pages. */
+  hasUnsampled = false;
   /** A closed job learns nothing more, but stays as a link to its parent. */
   open = true;
   /** Its own process leaves out opens of cached files, so what `touched` lacks may have been needed all the same. */

@@ -88,6 +88,7 @@ export class Jobs<W> {
   forget(gone: Uint8Array): void {
     for (const job of this.open) {
       if (gone[job.command.binary] === 1) this.end(job, false);
+      for (const file of job.dropped) if (gone[file] === 1) job.dropped.delete(file);
       for (const key of job.touched) if (gone[fileAt(key)] === 1 && job.touched.delete(key)) this.touched--;
     }
   }

@@ -22,8 +22,8 @@ export class Stream<W, J> {
   job: Job<J> | undefined;
   /** As at its exec, or its parent's. */
   uid = ANYONE;
-  /** Its touches of pages are reported, cached or not. */
-  touches = false;
+  /** Until then its touches of pages are reported, cached or not. */
+  touchesUntilMs = -Infinity;
   /** Some of its opens go unreported. */
   abridged = false;
   /** Its program was forgotten, and is not to be named in reports again. */
@@ -42,6 +42,10 @@ export class Stream<W, J> {
     this.delay = new Delay(parentDelay);
     this.touchedSinceMs = lastMs;
   }
+
+  get touches(): boolean {
+    return this.lastMs < this.touchesUntilMs;
+  }
 }
 
 /** One context per process, across fork, exec and exit, so that processes side by side are learned apart. */
@@ -53,7 +57,7 @@ export class Streams<W, J> {
   constructor(
     private readonly model: Model,
     private readonly maxStreams: number,
-    private readonly programOf: (pid: number) => BytePath,
+    private readonly identify: (pid: number) => { program: BytePath; uid: number },
     jobOptions: JobOptions<J>,
   ) {
     this.jobs = new Jobs(jobOptions);
@@ -73,9 +77,12 @@ export class Streams<W, J> {
 
   /** A process not heard of before starts with an empty context. */
   of(pid: number, nowMs: number): Stream<W, J> {
-    const stream =
-      this.byPid.get(pid) ??
-      this.add(new Stream(pid, this.model.predictor.start(), this.programOf(pid), nowMs));
+    let stream = this.byPid.get(pid);
+    if (!stream) {
+      const { program, uid } = this.identify(pid);
+      stream = this.add(new Stream(pid, this.model.predictor.start(), program, nowMs));
+      stream.uid = uid;
+    }
     stream.lastMs = nowMs;
     return stream;
   }
@@ -87,7 +94,7 @@ export class Streams<W, J> {
     const child = new Stream<W, J>(childPid, parent.context.fork(), parent.program, nowMs, parent.delay);
     child.job = parent.job;
     child.uid = parent.uid;
-    child.touches = parent.touches;
+    child.touchesUntilMs = parent.touchesUntilMs;
     child.abridged = parent.abridged;
     this.jobs.join(child.job);
     this.add(child);

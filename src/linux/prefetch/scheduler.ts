@@ -242,9 +242,9 @@ export class Scheduler {
     if (task.finished) return;
     if (report.kind === 'missing' || report.kind === 'skipped') return this.refuse(task, report);
     // The first turn was planned for another size. A dry run reads nothing, so it must count afresh.
-    const { lookup, ranges, sizeBytes, directory } = task.request;
+    const { lookup, ranges, whole, sizeBytes, directory } = task.request;
     const resized =
-      !task.rest && !lookup && !ranges && sizeBytes !== UNKNOWN && sizeBytes !== report.sizeBytes;
+      !task.rest && !lookup && (whole || !ranges) && sizeBytes !== UNKNOWN && sizeBytes !== report.sizeBytes;
     if (resized) task.rest = extentsFor(task.request, report.sizeBytes);
     if (report.kind === 'read' && !(resized && this.around.dryRun)) {
       if (report.kept !== undefined) device.retention.record(report.kept, generation, nowMs);

@@ -26,6 +26,15 @@ export function costOf(pid: number | undefined): ProcessCost | null {
   }
 }
 
+/** The real user id. Undefined if the process is gone. */
+export function userOf(pid: number): number | undefined {
+  try {
+    return Number(/^Uid:\s*(\d+)/m.exec(readFileSync(`/proc/${pid}/status`, 'latin1'))![1]);
+  } catch {
+    return undefined;
+  }
+}
+
 /** Empty if the process is gone. Reading the link does not touch the file system that holds the binary. */
 export function binaryOf(pid: number): BytePath {
   try {

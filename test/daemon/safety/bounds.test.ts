@@ -39,7 +39,7 @@ describe('an imported model', () => {
     const sections = modelOf(['/a', '/b']).save();
     return () => Model.load('epcm', sections.set('routes', bytesOf(Uint32Array.from(words))));
   }
-  const route = (binary, command) => [binary, command, 0, 0, ANYONE, 1, 1, 0, 1, 0, stopOf(1, 255)];
+  const route = (binary, command) => [binary, command, 0, 0, ANYONE, 1, 0, 1, 0, 1, 0, stopOf(1, 255)];
 
   test('cannot bring routes that are never evicted, nor more than a model holds', () => {
     expect(withRoutes(route(NO_FILE, 0))).not.toThrow();
@@ -67,13 +67,11 @@ test('a thousand waiting programs hold a bounded number of predictions, the late
 });
 
 test('every expected file is found on the longest route, and no other', () => {
-  const { files } = new Model('epcm');
-  for (let file = 0; file < 40_009; file++) files.add(`/${file}/${file % 5000}`);
-  const fileOf = (position) => (position * 7919) % 40_009;
+  const fileOf = (position) => (position * 7919) % 4_000_037;
   const stops = new Uint32Array(MAX_ROUTE_STOPS).map((_, at) => stopOf(fileOf(at), at % 3 ? 255 : 100));
-  const found = Array.from(stops, (_, at) => positionOn(stops, files, fileOf(at)));
+  const found = Array.from(stops, (_, at) => positionOn(stops, fileOf(at)));
   expect(found).toEqual(Array.from(stops, (_, at) => (at % 3 ? at : undefined)));
-  expect(positionOn(stops, files, fileOf(MAX_ROUTE_STOPS))).toBeUndefined();
+  expect(positionOn(stops, fileOf(MAX_ROUTE_STOPS))).toBeUndefined();
 });
 
 describe('the accounts by program', () => {

@@ -42,10 +42,10 @@ test('a command that runs a known one learns the files that went unreported', ()
   expect(machine.queued).toEqual(['/app', ...files.slice(0, 255)]);
 });
 
-test('a command without a route is asked for in full, and not learned from a part', () => {
+test('a command without a route is asked for in full once, and not learned from a part', () => {
   const onUnknownRun = vi.fn();
   const machine = new Runs({ onUnknownRun });
-  machine.run('/app', { abridged: true }, files.slice(0, 1));
+  for (let run = 0; run < 3; run++) machine.run('/app', { abridged: true }, files.slice(0, 1));
   expect([onUnknownRun.mock.calls.length, machine.model.routes.count]).toEqual([1, 0]);
 });
 

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { Model } from '../../../src/engine/model/model.js';
 import { countPages } from '../../../src/engine/model/ranges.js';
 import { Runs } from './runs.js';
 
@@ -118,14 +119,47 @@ test('prefetched pages that the program had to read after all are wasted', () =>
   expect(machine.engine.outcomes.totals).toMatchObject({ used: 0, wasted: 1, savedMs: 0 });
 });
 
-test('an open with O_DIRECT withdraws the read, and two take the file off its route', () => {
+test('an open with O_DIRECT withdraws the read, and takes the file off its route', () => {
   const machine = runCold(new Runs(), [0, 600 * MIB]);
-  for (let i = 0; i < 2; i++)
-    machine.run('/app', {}, (pid) => {
-      machine.open(pid, ['/big'], { ...cold, direct: true });
-      expect(machine.queued).toEqual([]);
-      machine.open(pid, ['/other']);
-    });
+  machine.run('/app', {}, (pid) => {
+    machine.open(pid, ['/big'], { ...cold, direct: true });
+    expect(machine.queued).toEqual([]);
+    machine.open(pid, ['/other']);
+  });
   machine.start('/app');
   expect(machine.queued).not.toContain('/big');
+});
+
+test('a model with the pages of the largest possible file opens again', () => {
+  const { model } = runCold(new Runs(), [5, 8], {}, { ...cold, sizeBytes: 2 ** 63 });
+  expect(Model.load('epcm', model.save()).pages.latest(model.files.find('/big')).pages).toBe(8);
+});
+
+test('misses still teach a process whose sample has ended', () => {
+  const machine = new Runs();
+  for (let run = 0; run < 3; run++) {
+    machine.run('/app', { touches: true }, (pid) => {
+      machine.open(pid, ['/big'], cold);
+      need(machine, pid, [0, 500]);
+    });
+    machine.send({ kind: 'evict', path: '/big' });
+  }
+  machine.start('/app');
+  expect(rangesQueued(machine)).toEqual([[0, 500]]);
+});
+
+test("a predicted binary's pages are withdrawn when its process exits", () => {
+  const machine = new Runs();
+  const run = (work) => {
+    const shell = machine.start('/sh');
+    machine.send({ kind: 'fork', pid: shell, child: shell + 1 });
+    const pid = machine.start('/big', cold);
+    work(pid);
+    machine.exit(pid);
+    return shell;
+  };
+  machine.exit(run((pid) => need(machine, pid, [0, 60 * MIB])));
+  machine.send({ kind: 'evict', path: '/big' });
+  run(() => expect(mibQueued(machine)).toBe(60));
+  expect(machine.queued).toEqual([]);
 });

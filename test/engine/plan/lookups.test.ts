@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { Model } from '../../../src/engine/model/model.js';
 import { needsOf, outermostRoutes } from '../../../src/engine/model/needs.js';
 import { paths } from '../../support/scripted-machine.js';
 import { Runs } from './runs.js';
@@ -61,10 +62,24 @@ test('a first run in another checkout keeps the lookups that were carried over f
     machine.run('/make', { cwd: root.length }, (pid) => {
       machine.open(pid, [`${root}/Makefile`]);
       lookUp(machine, pid, paths(`${root}/src`, waits));
+      machine.answer(WAITED);
     });
   run('/a', 100);
   run('/bb', 1);
   machine.rest();
   lookUp(machine, machine.start('/make', { cwd: 3 }), ['/bb/src/0']);
   expect(lookupsOf(machine)).toEqual(paths('/bb/src', 100));
+});
+
+test('a route that inherits many lookups is still one that a model can hold', () => {
+  const machine = new Runs();
+  const run = (cwd, lookups, opens) =>
+    machine.run('/make', { cwd }, (pid) => {
+      lookUp(machine, pid, paths('/names', lookups));
+      machine.answer(WAITED);
+      machine.open(pid, paths('/files', opens));
+    });
+  run(1, 23_000, 9000);
+  run(2, 1, 10_000);
+  expect(Model.load('epcm', machine.model.save()).routes.count).toBe(2);
 });

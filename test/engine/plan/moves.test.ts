@@ -116,5 +116,14 @@ test('a checkout that is still in use outlasts any number of newer ones', () => 
     machine.run(`/r${release}/bin/app`, {}, filesOf(`/r${release}`));
   machine.rest();
   expect(pathsOf(machine.model)).toEqual(expect.arrayContaining(filesOf('/r1')));
-  expect(machine.model.routes.count).toBe(4);
+  expect(machine.model.routes.count).toBe(5);
+});
+
+test('commands that resemble each other all outlast the move of one', () => {
+  const machine = new Runs();
+  const run = (root, command) =>
+    machine.run(`${root}/bin/app`, { command }, [...filesOf(root), `${root}/own/${command}`]);
+  for (const root of ['/a', '/b']) for (let command = 1; command <= 8; command++) run(root, command);
+  machine.rest();
+  expect(machine.model.routes.count).toBe(16);
 });

@@ -53,3 +53,11 @@ test('imported knowledge serves every user, at full depth', () => {
   machine.start('/app', { uid: 2000, cwd: 99 });
   expect(machine.requests.map(({ path, uid }) => uid ?? path)).toEqual(paths('/f', 200));
 });
+
+test('to have looked a name up gives no right to have its file read', () => {
+  const machine = new Runs();
+  machine.run('/stat', {}, (pid) => machine.send({ kind: 'lookup', pid, path: '/secret' }));
+  machine.run('/app', { uid: 0 }, ['/secret']);
+  machine.start('/app');
+  expect(machine.requests).toMatchObject([{ path: '/secret', uid: 1000 }]);
+});

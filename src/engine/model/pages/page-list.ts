@@ -90,12 +90,16 @@ export function positionAfter(
   return undefined;
 }
 
+/** A program that reads all of a file does so whatever its size. */
+export const isWhole = ({ pages, sizeBytes }: PageList): boolean => pages > 0 && pages === pagesIn(sizeBytes);
+
 /**
  * What is still likely of a list once its file has another size. Appending moves nothing, and rebuilding moves
  * contents by up to the difference, so each range stays and is widened a little in that direction.
  */
 export function resized(list: PageList, sizeBytes: number): PageList {
   if (list.sizeBytes === sizeBytes) return list;
+  if (isWhole(list)) return listOf([0, Infinity], sizeBytes, list.words[2]);
   const { words } = list;
   const oldEnd = pagesIn(list.sizeBytes);
   const shift = pagesIn(sizeBytes) - oldEnd;
@@ -182,7 +186,7 @@ export function readList(from: Uint32Array, at: number): PageList {
   const [low, high, count] = from.subarray(at, at + HEADER_WORDS);
   const words = from.slice(at + HEADER_WORDS, at + HEADER_WORDS + RANGE_WORDS * Math.min(count, MAX_RANGES));
   const sizeBytes = high * 2 ** 32 + low;
-  check(words.length === RANGE_WORDS * count && Number.isSafeInteger(sizeBytes), 'a page range is malformed');
+  check(words.length === RANGE_WORDS * count, 'a page range is malformed');
   let pages = 0;
   for (let i = 0; i < words.length; i += RANGE_WORDS) {
     pages += words[i + 1];

@@ -35,7 +35,24 @@ export function findByName(
   return undefined;
 }
 
+/** Positions in the order of their keys, at two bytes a stop. */
+const byKey = new WeakMap<Uint32Array, Uint16Array>();
+
 /** Where a route expects the key, if it does. */
-export function positionOn(stops: Uint32Array, files: FileTable, key: number): number | undefined {
-  return findByName(stops, files, key, (position) => keyAt(stops[position]) === key);
+export function positionOn(stops: Uint32Array, key: number): number | undefined {
+  let index = byKey.get(stops);
+  if (!index) {
+    const keys = new Float64Array(stops.length);
+    for (let at = 0; at < stops.length; at++) keys[at] = keyAt(stops[at]) * 2 ** 16 + at;
+    // Narrowing keeps the low 16 bits, which are the position.
+    byKey.set(stops, (index = new Uint16Array(keys.sort())));
+  }
+  for (let low = 0, high = index.length; low < high;) {
+    const middle = (low + high) >>> 1;
+    const stop = stops[index[middle]];
+    if (keyAt(stop) === key) return isExpected(stop) ? index[middle] : undefined;
+    if (keyAt(stop) < key) low = middle + 1;
+    else high = middle;
+  }
+  return undefined;
 }

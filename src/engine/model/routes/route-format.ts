@@ -4,7 +4,7 @@ import { type FileId, NO_FILE } from '../predictor.js';
 import { check } from '../sections.js';
 import { fileAt, MAX_ROUTE_STOPS, type Route } from './route.js';
 
-const HEADER_WORDS = 10;
+const HEADER_WORDS = 11;
 
 export function wordsOf({ stops, pages }: Route): number {
   let words = HEADER_WORDS + stops.length;
@@ -13,10 +13,10 @@ export function wordsOf({ stops, pages }: Route): number {
 }
 
 export function writeRoute(route: Route): Uint32Array {
-  const { binary, command, place, cwd, uid, lineage, runs, nested, stops, pages } = route;
+  const { binary, command, place, cwd, uid, lineage, generation, runs, nested, stops, pages } = route;
   const words = new Uint32Array(wordsOf(route));
   const counts = [Math.min(runs, 2 ** 31), Number(nested), stops.length, pages.size];
-  words.set([binary, command, place, cwd, uid, lineage, ...counts]);
+  words.set([binary, command, place, cwd, uid, lineage, generation, ...counts]);
   words.set(stops, HEADER_WORDS);
   let at = HEADER_WORDS + stops.length;
   for (const [file, list] of pages) {
@@ -28,10 +28,8 @@ export function writeRoute(route: Route): Uint32Array {
 
 /** The words are untrusted. */
 export function readRoute(words: Uint32Array, at: number, isFile: (file: FileId) => boolean): Route {
-  const [unsignedBinary, command, place, cwd, uid, lineage, runs, nested, length, lists] = words.subarray(
-    at,
-    (at += HEADER_WORDS),
-  );
+  const [unsignedBinary, command, place, cwd, uid, lineage, generation, runs, nested, length, lists] =
+    words.subarray(at, (at += HEADER_WORDS));
   check(length <= MAX_ROUTE_STOPS && at + length <= words.length, 'a route is cut short or too long');
   const binary = unsignedBinary | 0;
   const stops = words.slice(at, (at += length));
@@ -45,5 +43,5 @@ export function readRoute(words: Uint32Array, at: number, isFile: (file: FileId)
     pages.set(words[at], list);
     at += 1 + encodedWords(list);
   }
-  return { binary, command, place, cwd, uid, lineage, runs, nested: nested === 1, stops, pages };
+  return { binary, command, place, cwd, uid, lineage, generation, runs, nested: nested === 1, stops, pages };
 }

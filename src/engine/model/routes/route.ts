@@ -25,6 +25,8 @@ export interface Route extends Required<Command> {
   readonly pages: ReadonlyMap<FileId, PageList>;
   /** Shared by routes that took over from each other, such as those of successive releases. */
   readonly lineage: number;
+  /** How many moves lie between its lineage's first route and those that were current when this one last ran. */
+  readonly generation: number;
   /** It has only been seen as a part of another command. */
   readonly nested: boolean;
 }
@@ -82,7 +84,7 @@ export function blend(
   let length = 0;
   if (!old) {
     for (const key of run) stops[length++] = stopOf(key, CERTAIN);
-    return stops;
+    return stops.length > MAX_ROUTE_STOPS ? stops.slice(0, MAX_ROUTE_STOPS) : stops;
   }
   const positions = new Map<number, number>();
   old.forEach((stop, position) => run.has(keyAt(stop)) && positions.set(keyAt(stop), position));

@@ -103,6 +103,7 @@ export class Routes {
       stops: changes.stops ?? blend(old?.stops, run),
       pages: (changes.pages ?? old?.pages)?.size ? (changes.pages ?? old!.pages) : NO_PAGES,
       lineage: changes.lineage ?? old?.lineage ?? this.newLineage(),
+      generation: changes.generation ?? old?.generation ?? 0,
       nested: (changes.nested ?? false) && (old?.nested ?? true),
     });
   }
