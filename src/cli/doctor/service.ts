@@ -38,7 +38,9 @@ function sandboxSettings(): string[] {
     if (name && section === '[Service]' && !NOT_SANDBOX.test(name)) names.add(name);
   }
   if (names.size === 0) return [];
-  return systemctl('show', `--property=${[...names].join()}`).filter((line) => /=./.test(line));
+  return systemctl('show', `--property=${[...names].join()}`).filter((line) =>
+    /=(?!\[unprintable\])./.test(line),
+  );
 }
 
 function checksInSandbox(): Check[] {
