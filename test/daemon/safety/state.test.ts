@@ -52,10 +52,10 @@ describeKernel('the daemon, starting on troubled state', () => {
   });
 
   const newer = Buffer.from(LATEST);
-  newer.writeUInt32LE(2, 8);
+  newer.writeUInt32LE(3, 8);
   newer.writeUInt32LE(crc32(newer.subarray(0, 12)), 12);
   test.each([
-    ['format 2', newer],
+    ['format 3', newer],
     ['predictor pcm', checkpointOf(['/app', '/theirs'], 'pcm')],
   ])('never overwrites a checkpoint of %s', async (cause, bytes) => {
     const daemon = await open(daemonWith({ 'epcm.model': bytes }));
