@@ -16,7 +16,9 @@ describeKernel('the daemon, when paths change or are only looked up', () => {
     const disk = diskForTest({ files: { ...treeOf(old), ...treeOf(now, 28_192) } });
     const [before, files] = [on(disk, old), on(disk, now)];
     await train(daemon, before, 'release 1');
-    expect((await daemon.cli('predict', files[0])).stdout).toContain(`${files[1]}  carried over from ${before[1]}`);
+    expect((await daemon.cli('predict', files[0])).stdout).toContain(
+      `${files[1]}  carried over from ${before[1]}`,
+    );
     disk.emptyCaches();
 
     const reader = startReader(daemon, 'release 2');
@@ -25,7 +27,9 @@ describeKernel('the daemon, when paths change or are only looked up', () => {
     await reader.read(files.slice(5));
     await reader.end();
     expect((await daemon.cli('log')).stdout).toContain(`${files[99]}  carried over from ${before[99]}`);
-    expect((await daemon.cli('explain', files[99])).stdout).toMatch(new RegExp(`^Carried +from ${before[99]}$`, 'm'));
+    expect((await daemon.cli('explain', files[99])).stdout).toMatch(
+      new RegExp(`^Carried +from ${before[99]}$`, 'm'),
+    );
   });
 
   test('follows a squashfs to a new mount point', async () => {
@@ -59,12 +63,21 @@ describeKernel('the daemon, when paths change or are only looked up', () => {
     const directories = numbered('tree/d', 200);
     const disk = diskForTest({
       files(root) {
-        writeTree(root, treeOf(directories.map((directory) => `${directory}/file`), 10));
+        writeTree(
+          root,
+          treeOf(
+            directories.map((directory) => `${directory}/file`),
+            10,
+          ),
+        );
         symlinkSync('tree', `${root}/link`);
       },
     });
-    const names = directories.map((directory, i) => `${directory.replace('tree', 'link')}/${i % 2 ? 'file' : 'absent'}`);
-    const script = '$| = 1; chdir shift; stat shift; print "."; <STDIN>; stat for @ARGV; print "."; 1 while <STDIN>';
+    const names = directories.map(
+      (directory, i) => `${directory.replace('tree', 'link')}/${i % 2 ? 'file' : 'absent'}`,
+    );
+    const script =
+      '$| = 1; chdir shift; stat shift; print "."; <STDIN>; stat for @ARGV; print "."; 1 while <STDIN>';
     const start = () => {
       const running = daemon.run('/usr/bin/perl', ['-e', script, disk.path, ...names]);
       let dots = 0;

@@ -97,7 +97,10 @@ describeKernel('the daemon, with the real probe and page cache', () => {
     const waiting = start();
     await until(() => bytesRead(whole) > 0 && bytesRead(sparse) > 0);
     await daemon.settle();
-    expect([rangesRead(sparse), rangesRead(whole)]).toEqual([[60 * 256, 256], [0, 256]]);
+    expect([rangesRead(sparse), rangesRead(whole)]).toEqual([
+      [60 * 256, 256],
+      [0, 256],
+    ]);
     waiting.child.stdin.end();
     await waiting;
   });

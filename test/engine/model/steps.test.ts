@@ -58,32 +58,43 @@ const REQUESTS = {
   forget: (model) => forgettingUnder(model, '/ours/3'),
 };
 
-test.each(Object.keys(REQUESTS))('learning between the steps of %s gives no file the id of another', (name) => {
-  const run = fc.tuple(fc.constantFrom('/ours', '/theirs', '/new'), fc.nat(7));
-  fc.assert(
-    fc.property(fc.array(run, { minLength: 1, maxLength: 8 }), fc.integer({ min: 1, max: 9 }), (runs, every) => {
-      const model = fullModel('/ours', 800);
-      const result = interleaved(REQUESTS[name](model), (pause) => {
-        if (pause % every > 0) return;
-        const [root, program] = runs[pause % runs.length];
-        const paths = numbered(`${root}/${program}/`, 3);
-        // An eviction in the middle of a run is the engine's to handle, so the files are added first.
-        for (const path of paths) if (model.files.find(path) < 0) model.add(path);
-        if (paths.every((path) => model.files.find(path) >= 0)) teach(model, paths, { command: 2 });
-      });
-      for (const checked of [model, ...(name === 'export' ? [parseModel(result)] : [])]) {
-        const loaded = parseModel(exportModel(checked));
-        const directoryOf = (path) => path.slice(0, path.lastIndexOf('/'));
-        const together = (paths) => new Set(paths.map(directoryOf)).size === 1;
-        expect(pathsOf(loaded).filter((path) => !together([path, ...successorsOf(loaded, path)]))).toEqual([]);
-        for (const { binary, stops } of loaded.routes.all())
-          expect(together([binary, ...stops].map((stop) => loaded.files.path(stop & 0x3fffff)))).toBe(true);
-      }
-      if (name === 'forget') expect(pathsOf(model)).not.toContain('/ours/3/50');
-    }),
-    { numRuns: 6 },
-  );
-});
+test.each(Object.keys(REQUESTS))(
+  'learning between the steps of %s gives no file the id of another',
+  (name) => {
+    const run = fc.tuple(fc.constantFrom('/ours', '/theirs', '/new'), fc.nat(7));
+    fc.assert(
+      fc.property(
+        fc.array(run, { minLength: 1, maxLength: 8 }),
+        fc.integer({ min: 1, max: 9 }),
+        (runs, every) => {
+          const model = fullModel('/ours', 800);
+          const result = interleaved(REQUESTS[name](model), (pause) => {
+            if (pause % every > 0) return;
+            const [root, program] = runs[pause % runs.length];
+            const paths = numbered(`${root}/${program}/`, 3);
+            // An eviction in the middle of a run is the engine's to handle, so the files are added first.
+            for (const path of paths) if (model.files.find(path) < 0) model.add(path);
+            if (paths.every((path) => model.files.find(path) >= 0)) teach(model, paths, { command: 2 });
+          });
+          for (const checked of [model, ...(name === 'export' ? [parseModel(result)] : [])]) {
+            const loaded = parseModel(exportModel(checked));
+            const directoryOf = (path) => path.slice(0, path.lastIndexOf('/'));
+            const together = (paths) => new Set(paths.map(directoryOf)).size === 1;
+            expect(
+              pathsOf(loaded).filter((path) => !together([path, ...successorsOf(loaded, path)])),
+            ).toEqual([]);
+            for (const { binary, stops } of loaded.routes.all())
+              expect(together([binary, ...stops].map((stop) => loaded.files.path(stop & 0x3fffff)))).toBe(
+                true,
+              );
+          }
+          if (name === 'forget') expect(pathsOf(model)).not.toContain('/ours/3/50');
+        },
+      ),
+      { numRuns: 6 },
+    );
+  },
+);
 
 test('a request that fails leaves the model free to evict again', () => {
   const model = fullModel('/ours', 100);
