@@ -28,7 +28,8 @@ function* eventsOfRun(
     const described = {
       pid,
       timeMs: now(),
-      path: pathOf(file),
+      // Named apart, or each program would pass for a new release of the one before.
+      path: `${pathOf(file)}.${firstFile}`,
       sizeBytes: large ? 8 << 20 : 9000,
       cachedPages: 0,
     };

@@ -126,7 +126,9 @@ describeKernel('the daemon, with the real probe and page cache', () => {
     await reader.end();
     expect(await daemon.predict(files[12])).not.toContain(deleted);
     await until(async () => {
-      await train(daemon, files);
+      // Left running, since the prefetches of a command that has ended are withdrawn.
+      startReader(daemon);
+      await daemon.settle();
       return (await daemon.status()).prefetch.skipped.missing >= 2;
     }, 'the deleted file to be missed again');
     await until(async () => !(await daemon.ask(`/v1/explain?path=${deleted}`)).known, 'it to be forgotten');

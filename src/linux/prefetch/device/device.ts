@@ -18,7 +18,15 @@ import type { Storage } from './storage.js';
 /** Requests of others in flight that make a crowd; a lone program has one or two. */
 const CROWD = 4;
 const SMOOTHING = 1 / 16;
+/**
+ * A reader has this many threads, and further orders wait in it. Where the device takes them all, those keep it busy
+ * while the daemon handles a batch of events, which can take ten times as long as a read.
+ */
+const READER_THREADS = 64;
+const BACKLOG = 3;
 const RECENT_READS = 32;
+/** Under our own load every read queues, so what was seen before gives way only slowly. */
+const UNQUEUED_GROWTH = 1.002;
 /**
  * A fault on a page that is not on its way makes the kernel read megabytes around it, and processes that do so side
  * by side break each other's reads into dozens. So an open file gets enough in flight to stay ahead of its faults.
@@ -82,11 +90,19 @@ export class Device {
     this.throttle = new Throttle(limits);
   }
 
+  /** An order of several pieces would not wait in the reader but on the device. */
+  private withBacklog(limit: number): number {
+    return limit >= READER_THREADS && this.requestsInFlight <= this.turns.size ? BACKLOG * limit : limit;
+  }
+
   /** Under the ceilings, which hold for both queues together. */
   private get room(): number {
     const { maxInFlight, maxInFlightBytes } = this.limits();
     if (this.bytesInFlight >= maxInFlightBytes) return 0;
-    return (this.storage.served && this.retention.isDoubtful ? 1 : maxInFlight) - this.requestsInFlight;
+    return (
+      (this.storage.served && this.retention.isDoubtful ? 1 : this.withBacklog(maxInFlight)) -
+      this.requestsInFlight
+    );
   }
 
   get requestsInFlight(): number {
@@ -109,8 +125,12 @@ export class Device {
   /** What one small read takes when it need not queue. Not the quickest, which may have been that of a hole. */
   get unqueuedMs(): number | undefined {
     const { recentMs, smallReads } = this;
-    if (smallReads - (this.unqueued?.atReads ?? 0) > recentMs.length / 2)
-      this.unqueued = { ms: recentMs.toSorted((a, b) => a - b)[recentMs.length >> 3], atReads: smallReads };
+    if (smallReads - (this.unqueued?.atReads ?? 0) > recentMs.length / 2) {
+      const ms = recentMs.toSorted((a, b) => a - b)[recentMs.length >> 3];
+      // One that is far lower than all since was no trip to this device.
+      const before = (this.unqueued?.ms ?? Infinity) * UNQUEUED_GROWTH;
+      this.unqueued = { ms: Math.min(ms, Math.max(before, ms / 4)), atReads: smallReads };
+    }
     return this.unqueued?.ms;
   }
 
@@ -136,7 +156,7 @@ export class Device {
   /** The same for files that are only predicted. */
   roomForPredicted(mayYield: boolean, nowMs: number): number {
     const { throttle, unproven } = this;
-    const { requestLimit } = throttle;
+    const requestLimit = this.withBacklog(throttle.requestLimit);
     const queue = this.queues.predicted;
     if (mayYield && throttle.isSerial && unproven.isSpent(nowMs)) {
       if (this.turns.size > 0) return 0;
