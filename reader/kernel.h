@@ -42,5 +42,6 @@ static inline long system_call(long number, long a, long b, long c, long d, long
 #ifndef SYS_openat2
 #define SYS_openat2 437
 #endif
+enum { NO_XDEV = 0x01, NO_SYMLINKS = 0x04, BENEATH = 0x08, IN_ROOT = 0x10, CACHED = 0x20 };
 
 #endif

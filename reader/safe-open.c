@@ -14,7 +14,6 @@
 
 // The kernel's own numbers, since the headers at hand may be older than the kernel.
 enum { AUTOFS_MAGIC = 0x187 };
-enum { NO_XDEV = 0x01, NO_SYMLINKS = 0x04, BENEATH = 0x08, IN_ROOT = 0x10, CACHED = 0x20 };
 
 enum { WITHIN_MOUNT = NO_SYMLINKS | NO_XDEV | BENEATH, ACROSS_MOUNTS = NO_SYMLINKS | IN_ROOT };
 enum { MOUNT_CHANGED = -EXDEV };

@@ -2,7 +2,7 @@ import { availableParallelism } from 'node:os';
 import { start } from '../system/processes.js';
 import { PROJECT } from '../system/project.js';
 
-export interface Machine {
+export interface MachineFacts {
   date: string;
   commit: string;
   hardware: string;
@@ -18,7 +18,7 @@ export async function commitOf(checkout: string): Promise<string> {
   return (await firstLine(...git, 'describe', '--always', '--dirty')) || 'unknown';
 }
 
-export async function describeMachine(): Promise<Machine> {
+export async function describeMachine(): Promise<MachineFacts> {
   const { cpu, mem, osInfo } = await import('systeminformation');
   const [processor, memory, system] = await Promise.all([cpu(), mem(), osInfo()]);
   const gibibytes = Math.round((memory?.total ?? NaN) / 2 ** 30);

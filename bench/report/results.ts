@@ -5,7 +5,7 @@ import { BadInput, messageOf } from '#prefetchd/base/failure.js';
 import { SCENARIOS } from '../scenarios/index.js';
 import { PROJECT } from '../system/project.js';
 import type { Sample } from './comparison.js';
-import type { Machine } from './machine.js';
+import type { MachineFacts } from './machine.js';
 
 export const DEFAULT_RESULTS = `${PROJECT}/build/benchmark.json`;
 const FORMAT = 'prefetchd benchmark 2';
@@ -13,7 +13,7 @@ const FORMAT = 'prefetchd benchmark 2';
 const FORMER_FORMAT = 'prefetchd benchmark 1';
 
 export interface Result {
-  machine: Machine;
+  machine: MachineFacts;
   /** The commit of the checkout that was measured beside this one. */
   against?: string;
   /** Why it has no figures. */

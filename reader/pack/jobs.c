@@ -1,4 +1,4 @@
-// Carries out one job of the list. It has the command's own rights, so unlike the daemon it follows any path.
+// Carries out one job of the list. It has the command's own rights, so as a rule it follows any path.
 #include "pack.h"
 
 #include <fcntl.h>
@@ -64,6 +64,12 @@ static int open_file(const struct visit *visit) {
   return fd;
 }
 
+static int look_up(const struct job *job, const char *path) {
+  if (!(job->flags & REFUSES_LINKS)) return SYS(openat, AT_FDCWD, path, O_PATH);
+  uint64_t how[3] = {O_PATH, 0, NO_SYMLINKS};
+  return SYS(openat2, AT_FDCWD, path, how, sizeof how);
+}
+
 // Looks the path up. True if there is more to do, and the file is open for it.
 static bool begin(const struct job *job, struct visit *visit) {
   char *path = visit->path;
@@ -71,7 +77,7 @@ static bool begin(const struct job *job, struct visit *visit) {
   bool fits = append(path, root, job->flags & MOVES ? PATH_MAX : 0) &&
               append(path, in_list(job->directory), PATH_MAX) && append(path, in_list(job->name), PATH_MAX);
   visit->fd = -1;
-  visit->handle = fits ? SYS(openat, AT_FDCWD, path, O_PATH) : -1;
+  visit->handle = fits ? look_up(job, path) : -1;
   bool lists = job->flags & LISTS;
   if (visit->handle < 0 || (job->count == 0 && !lists)) return false;
   const struct facts *facts = &visit->facts;
@@ -158,7 +164,8 @@ int64_t do_job(const struct job *job, int64_t max_bytes) {
 // Does just enough of the job to have to wait if its file is cold.
 void try_job(const struct job *job) {
   struct visit visit;
-  if (begin(job, &visit) && job->count > 0) await_byte(visit.fd, offset_of(job->pieces));
+  if (begin(job, &visit) && job->count > 0 && offset_of(job->pieces) < (int64_t)visit.facts.size)
+    await_byte(visit.fd, offset_of(job->pieces));
   end(&visit);
 }
 

@@ -10,7 +10,7 @@
 
 // The list, as in src/linux/prefetch/pack/layout.ts. Places are offsets from its start.
 enum { LIST_PAGE_BYTES = 4096, MAX_SAMPLES = 64, MAX_JOB_BYTES = 256 * 1024 };
-enum job_flag { LISTS = 1, MOVES = 2 };
+enum job_flag { LISTS = 1, MOVES = 2, REFUSES_LINKS = 4 };
 
 struct list {
   uint32_t first_job, end;

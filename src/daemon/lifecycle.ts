@@ -47,6 +47,8 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
     try {
       const reloaded = await reloadConfig(daemon.config, flags);
       await daemon.configure(reloaded.config);
+      packs?.prepareFor(await loadConfig(flags));
+      packs?.updateBoot();
       logger.info(reloaded.summary);
     } catch (error) {
       for (const mistake of messageOf(error).split('\n')) logger.error(mistake);

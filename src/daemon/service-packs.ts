@@ -4,6 +4,7 @@ import { PAGE_BYTES, UNKNOWN } from '../base/events.js';
 import { messageOf } from '../base/failure.js';
 import { printable } from '../base/path.js';
 import { BOOT_PACK } from '../base/places.js';
+import type { Config } from '../config/config.js';
 import { type Need, needsOf } from '../engine/model/needs.js';
 import { countPages } from '../engine/model/ranges.js';
 import { BOOT } from '../engine/model/routes/routes.js';
@@ -32,19 +33,22 @@ function bytesOf({ ranges, sizeBytes }: Need): number {
 export class ServicePacks {
   private readonly directory: string;
   /** The launcher runs the boot pack only while the configuration is this one, which allowed it. */
-  private configuration: Buffer | undefined;
+  private next: { config: Config; text: Buffer } | undefined;
 
   constructor(
     private readonly daemon: Pick<DaemonParts, 'config' | 'model' | 'volumes'>,
     private readonly warn: (text: string) => void,
   ) {
     this.directory = daemon.config.stateDir;
-    this.attempt(
-      () =>
-        (this.configuration = existsSync(daemon.config.file)
-          ? readFileSync(daemon.config.file)
-          : Buffer.alloc(0)),
-    );
+    this.prepareFor(daemon.config);
+  }
+
+  /** `config` is what the next start would load, and has just been read from its file. */
+  prepareFor(config: Config): void {
+    this.next = undefined;
+    this.attempt(() => {
+      this.next = { config, text: existsSync(config.file) ? readFileSync(config.file) : Buffer.alloc(0) };
+    });
   }
 
   /** At each start, so that the list follows upgrades of Node, bpftrace and their libraries. */
@@ -63,16 +67,16 @@ export class ServicePacks {
 
   updateBoot(): void {
     this.attempt(() => {
-      const needs = this.bootNeeds();
-      if (needs.length === 0 || !this.configuration)
-        return rmSync(join(this.directory, BOOT_PACK), { force: true });
-      this.store(BOOT_PACK, buildPack(needs), 0o700);
-      this.store(BOOT_CONFIG, this.configuration, 0o600);
+      const needs = this.next ? this.bootNeeds(this.next.config) : [];
+      if (needs.length === 0 || !this.next) return rmSync(join(this.directory, BOOT_PACK), { force: true });
+      // Root runs it, and any user may since have put a link in place of a file of theirs.
+      this.store(BOOT_PACK, buildPack(needs, { refusesLinks: true }), 0o700);
+      this.store(BOOT_CONFIG, this.next.text, 0o600);
     });
   }
 
-  private bootNeeds(): Need[] {
-    const { config, model, volumes } = this.daemon;
+  private bootNeeds(config: Config): Need[] {
+    const { model, volumes } = this.daemon;
     const route = model.routes.find(BOOT);
     if (!route || !replaysBoot(config) || config.dryRun) return [];
     // Others may not be mounted yet, and a pack would set off an automount. A lookup may lead anywhere.
@@ -90,7 +94,8 @@ export class ServicePacks {
     const path = join(this.directory, name);
     if (existsSync(path) && readFileSync(path).equals(content)) return;
     try {
-      writeFileSync(`${path}.new`, content, { mode, flush: true });
+      // No fsync, which could stall the daemon on a busy disk. The launcher survives a damaged pack.
+      writeFileSync(`${path}.new`, content, { mode });
       renameSync(`${path}.new`, path);
     } finally {
       rmSync(`${path}.new`, { force: true });

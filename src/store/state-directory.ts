@@ -79,7 +79,8 @@ export class StateDirectory {
     return this.writes.take(async () => {
       // First, so that its space is free on a full disk.
       if (this.file) await rm(previousOf(this.file), { force: true }).catch(() => {});
-      await rm(join(this.path, BOOT_PACK), { force: true }).catch(() => {});
+      for (const name of [BOOT_PACK, `${BOOT_PACK}.new`])
+        await rm(join(this.path, name), { force: true }).catch(() => {});
       const bytes = await this.write(model, false).catch((error: Failure) => {
         throw new Failure(`${error.message} The forgotten paths are still on disk: fix that and try again.`);
       });

@@ -7,7 +7,7 @@ import { printable } from '../base/path.js';
 import { causeOf, tooLarge, writeAtomically } from './file-io.js';
 import { decode } from './container.js';
 
-function isStdout({ dev, ino }: Stats): boolean {
+export function isStdout({ dev, ino }: Stats): boolean {
   const stdout = fstatSync(1);
   return stdout.dev === dev && stdout.ino === ino;
 }

@@ -36,7 +36,8 @@ function fieldsOf(event: StreamEvent): (string | number)[] {
 
 /** What only some events have. It stands before the path, as `name` or `name=number`. */
 function attributesOf(event: StreamEvent): string[] {
-  if (event.kind === 'open') return event.direct ? ['direct'] : [];
+  if (event.kind === 'open')
+    return [...(event.direct ? ['direct'] : []), ...(event.thread ? [`thread=${event.thread}`] : [])];
   if (event.kind !== 'exec') return [];
   const numbers = (['uid', 'cwd'] as const).filter((name) => event[name] !== undefined);
   return [...numbers.map((name) => `${name}=${event[name]}`), ...(event.touches ? ['touches'] : [])];
@@ -47,6 +48,7 @@ function withAttributes<E extends OpenEvent | ExecEvent>(event: E, attributes: s
   for (const attribute of attributes) {
     const [name, value] = attribute.split('=') as [string, string?];
     if (event.kind === 'open' && name === 'direct') event.direct = true;
+    if (event.kind === 'open' && name === 'thread' && value) event.thread = Number(value);
     if (event.kind !== 'exec') continue;
     if (name === 'touches') event.touches = true;
     if ((name === 'uid' || name === 'cwd') && value) event[name] = Number(value);

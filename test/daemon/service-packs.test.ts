@@ -12,14 +12,19 @@ import { scratchDirectory } from '../support/cli.js';
 const [KEPT, SECRET] = ['/usr/share/kept-name', '/usr/share/secret-name'];
 
 /** Writes the boot pack of a daemon with these settings, whose last boot opened a few files. */
-async function updateBoot(stateDir, settings = '') {
+async function updateBoot(stateDir, settings = '', reloaded = undefined) {
   writeFileSync(`${stateDir}/config.toml`, settings);
   const config = await loadConfig({ config: `${stateDir}/config.toml`, stateDir });
   const [model, volumes] = [new Model('epcm'), new MountTable()];
   onTestFinished(() => volumes.close());
   const paths = [KEPT, SECRET, '/proc/other-mount', '@overlay-5d1c0a7e93b4/contained'];
   model.routes.record(BOOT, new Set(paths.map((path) => model.add(path))));
-  new ServicePacks({ config, model, volumes }, expect.unreachable).updateBoot();
+  const packs = new ServicePacks({ config, model, volumes }, expect.unreachable);
+  if (reloaded !== undefined) {
+    writeFileSync(config.file, reloaded);
+    packs.prepareFor(await loadConfig({ config: config.file, stateDir }));
+  }
+  packs.updateBoot();
   return `${stateDir}/boot.pack`;
 }
 
@@ -34,6 +39,13 @@ test("the boot pack is its owner's alone, and holds only what is allowed and mou
   expect(execFileSync(pack, { encoding: 'utf8' })).toBe('');
 });
 
+test('after a reload the pack is stored with the configuration that it obeys', async () => {
+  const state = scratchDirectory();
+  const pack = await updateBoot(state, `exclude_paths = ["${SECRET}"]`, '');
+  expect(readFileSync(pack, 'latin1')).toContain('secret-name');
+  expect(readFileSync(`${state}/boot.config`, 'utf8')).toBe('');
+});
+
 test.each(['boot_replay = false', 'dry_run = true', 'uids = [1000]'])('%s removes it', async (setting) => {
   const state = scratchDirectory();
   expect(existsSync(await updateBoot(state))).toBe(true);
@@ -44,6 +56,7 @@ test('forgetting without a daemon removes it', async () => {
   const state = scratchDirectory();
   const pack = await updateBoot(state);
   expect(existsSync(pack)).toBe(true);
+  writeFileSync(`${pack}.new`, readFileSync(pack));
   await new OfflineModel(state, undefined, { info() {}, warn: expect.unreachable }).forget(SECRET);
-  expect(existsSync(pack)).toBe(false);
+  expect([pack, `${pack}.new`].filter(existsSync)).toEqual([]);
 });

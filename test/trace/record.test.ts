@@ -34,7 +34,7 @@ const FORMAT_2_EVENTS = [
   { kind: 'touch', timeMs: 3001, ...ls, firstPage: 16, pages: 2 },
   { kind: 'lookup', timeMs: 3002, pid: 41, path: '/etc/no such\tfile' },
   { ...opened, timeMs: 3003, path: '/srv/db', sizeBytes: 8192, cachedPages: 0, direct: true },
-  { ...opened, timeMs: 3004, path: 'direct' },
+  { ...opened, timeMs: 3004, path: 'direct', thread: 44 },
 ];
 
 test('every version opens a recording in format 2', async () => {

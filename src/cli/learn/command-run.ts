@@ -27,7 +27,7 @@ export type StopCause = 'time' | 'line' | 'signal';
 export class CommandRun {
   stopped: { cause: StopCause; timeMs: number } | undefined;
   /** How the command ended, if it did so before it was stopped. */
-  exit: { code: number | null; signal: NodeJS.Signals | null } | undefined;
+  exit: { code: number | null; signal: NodeJS.Signals | null; timeMs: number } | undefined;
   matched = false;
   /** Processes that were still running after the command had ended. */
   leftBehind = 0;
@@ -69,7 +69,7 @@ export class CommandRun {
         const child = launch(() => spawn(file, args, { stdio, env: this.invocation.env }));
         descendants.awaited = child.pid;
         child.on('error', reject).on('exit', (code, signal) => {
-          if (!this.stopped) this.exit = { code, signal };
+          if (!this.stopped) this.exit = { code, signal, timeMs: performance.now() };
           resolve();
         });
       }).catch((error: unknown) => {

@@ -12,6 +12,7 @@ import type { LeftOut } from './left-out.js';
 import { MAX_EVENTS, type Observation } from './observation.js';
 
 const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
+const SIGNAL_LAG_MS = 500;
 const UNCHANGED = 'No model was written, and any older one is as it was.';
 
 export interface LiveOptions extends RunOptions {
@@ -23,17 +24,20 @@ export interface LiveOptions extends RunOptions {
 /** Leaves out our own wrappers before the command, and its shutdown once it was told to stop. */
 function commandsOwn(events: StreamEvent[], wrappers: number, stopMs = Infinity): StreamEvent[] {
   let execs = 0;
+  // The exec of a binary on tmpfs is not seen. Then nothing tells where the command begins.
+  const skipped = events.filter(({ kind }) => kind === 'exec').length > wrappers ? wrappers : 0;
   return events.filter(({ kind, timeMs }) => {
     if (kind === 'exec') execs++;
-    if (wrappers > 0 && execs <= wrappers) return false;
+    if (skipped > 0 && execs <= skipped) return false;
     // The probe holds a run of pages back until it ends, so that may be dated after the stop.
     return timeMs <= stopMs || kind === 'touch' || kind === 'miss';
   });
 }
 
 function checkSucceeded({ exit, stopped }: CommandRun, account: Account | undefined): void {
-  // Ctrl-C reaches the command too, which may be gone before we hear of it.
-  if (!exit || exit.code === 0 || stopped?.cause === 'signal') return;
+  if (!exit || exit.code === 0) return;
+  // Ctrl-C reaches the command too, which may be gone just before we hear of it.
+  if (stopped?.cause === 'signal' && stopped.timeMs - exit.timeMs < SIGNAL_LAG_MS) return;
   const outcome = exit.signal ? `was killed by ${exit.signal}` : `failed with status ${exit.code}`;
   const isRoot = !account || account.uid === '0';
   const hint = isRoot ? '' : ` It ran as ${printable(account.name)}; if it needs root, add --user root.`;

@@ -4,15 +4,16 @@ import { printable } from '../../base/path.js';
 import type { Model } from '../../engine/model/model.js';
 import { causeOf } from '../../store/file-io.js';
 import { exportModel } from '../../store/operations.js';
-import { writeExport } from '../../store/transfer.js';
+import { isStdout, writeExport } from '../../store/transfer.js';
 
 const cannotWrite = (file: string, cause: string) =>
   new Failure(`Cannot write ${printable(file)}: ${cause}.`);
 
 /** Tries what `writeModel` will do, and leaves an older model as it is. */
 export async function checkWritable(file: string, trace: string | undefined): Promise<void> {
-  if (file === '-' || file === '') throw new BadInput('Standard output is for the summary. Give -o a file.');
   const existing = await stat(file).catch(() => undefined);
+  if (file === '-' || file === '' || (existing && !existing.isCharacterDevice() && isStdout(existing)))
+    throw new BadInput('Standard output is for the summary. Give -o a file.');
   if (existing?.isDirectory()) throw cannotWrite(file, 'it is a directory');
   if (existing && !existing.isFile()) return;
   const source = trace === undefined ? undefined : await stat(trace).catch(() => undefined);

@@ -1,4 +1,4 @@
-import { stat } from 'node:fs/promises';
+import { realpath, stat } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
 import { PAGE_BYTES, UNKNOWN } from '../../base/events.js';
 import { BadInput, Failure } from '../../base/failure.js';
@@ -11,6 +11,7 @@ import type { Root } from '../../linux/prefetch/pack/layout.js';
 import { asSeenByProgram, buildPack } from '../../linux/prefetch/pack/pack.js';
 import { causeOf, writeAtomically } from '../../store/file-io.js';
 import { readModel } from '../../store/read-model.js';
+import { isStdout } from '../../store/transfer.js';
 import { modelPath } from '../client-options.js';
 import { likeliestNeeds } from '../warm/expected.js';
 
@@ -47,6 +48,7 @@ async function checkOutput(output: string, modelFile: string): Promise<void> {
   const [old, model] = await Promise.all([stat(output).catch(() => undefined), stat(modelFile)]);
   if (old && !old.isFile())
     throw new BadInput(`Cannot write ${printable(output)}: it is not a regular file.`);
+  if (old && isStdout(old)) throw new BadInput('Standard output is for the summary. Give -o another file.');
   if (old?.dev === model.dev && old.ino === model.ino)
     throw new BadInput(`Cannot write ${printable(output)}: it is the model.`);
 }
@@ -59,7 +61,7 @@ export async function writePack(modelFile: string, output: string, root?: BytePa
   await checkOutput(output, modelFile);
   const pack = buildPack(needs, { root: root === undefined ? undefined : rootFor(root, output, needs) });
   try {
-    await writeAtomically(output, [pack], undefined, 0o777);
+    await writeAtomically(await realpath(output).catch(() => output), [pack], undefined, 0o777);
   } catch (error) {
     throw new Failure(`Cannot write ${printable(output)}: ${causeOf(error)}.`);
   }

@@ -31,6 +31,13 @@ export interface Invocation {
   wrappers: number;
 }
 
+/** `name` is one of this process's own arguments. */
+export function isRunnable(name: string): boolean {
+  const { PATH } = process.env;
+  const directories = PATH === undefined ? undefined : pathFromText(PATH);
+  return launchesOf([rawArgument(name) ?? pathFromText(name)], directories).length > 0;
+}
+
 /** Throws BadInput if there is no such program. `words` start the command, perhaps through one wrapper. */
 export function invocationOf(
   command: readonly string[],
@@ -38,8 +45,7 @@ export function invocationOf(
   words = command,
 ): Invocation {
   const env = { ...process.env };
-  const path = env.PATH === undefined ? undefined : pathFromText(env.PATH);
-  if (launchesOf([rawArgument(command[0]) ?? pathFromText(command[0])], path).length === 0) {
+  if (!isRunnable(command[0])) {
     const hint = env.SUDO_UID ? ' sudo has its own PATH, so give the full path.' : '';
     throw new BadInput(`Cannot run "${printable(command[0])}": no such program.${hint}`);
   }

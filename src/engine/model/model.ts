@@ -121,7 +121,7 @@ export class Model {
   add(path: BytePath, uid = ANYONE): FileId {
     const { files } = this;
     if (path === '' || path.length > MAX_PATH_BYTES) return NO_FILE;
-    if (this.spareFiles === undefined) {
+    if (!this.isHeld) {
       if (files.count >= this.limit)
         this.forgetFiles(this.coldest(Math.ceil(files.count * EVICTED_SHARE), uid));
       this.forgetFiles(this.longPaths(uid));
@@ -177,9 +177,14 @@ export class Model {
     return yield* this.dropping(filesOfPrograms(this.routes.all(), (file) => matches(this.files.path(file))));
   }
 
+  /** Whether work in steps is under way. */
+  get isHeld(): boolean {
+    return this.spareFiles !== undefined;
+  }
+
   /** For files that may as well stay: while work in steps is under way, they do. */
   forgetFiles(ids: readonly FileId[]): number {
-    if (ids.length === 0 || this.spareFiles !== undefined) return 0;
+    if (ids.length === 0 || this.isHeld) return 0;
     this.remove(ids);
     return ids.length;
   }
@@ -207,7 +212,7 @@ export class Model {
   }
 
   private *holding<T>(work: Steps<T>): Steps<T> {
-    if (this.spareFiles !== undefined) throw new Error('Two pieces of work on one model overlap.');
+    if (this.isHeld) throw new Error('Two pieces of work on one model overlap.');
     this.spareFiles = SPARE_FILES;
     try {
       return yield* work;

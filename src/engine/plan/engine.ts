@@ -141,6 +141,7 @@ export class Engine {
     this.largeFiles.expire(nowMs);
     if (!this.options.wholeRuns) this.streams.expire(nowMs);
     this.outcomes.expire(nowMs);
+    if (this.model.isHeld) return;
     if (nowMs - this.lastAccessMs <= LULL_MS && nowMs - this.lastSweepMs <= LONGEST_WAIT_FOR_LULL_MS) return;
     this.lastSweepMs = nowMs;
     const absent = [...this.tickets.absences].filter(([, times]) => times >= ABSENCES_TO_FORGET);

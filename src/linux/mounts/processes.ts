@@ -58,7 +58,9 @@ function parentOf(pid: number): number {
 export class Processes {
   /** The daemon's namespace and, as a sandboxed service has its own, that of init. */
   private readonly hostNamespaces = [namespaceOf('self'), namespaceOf(1)];
-  private readonly byPid = new Recent<number, { observer?: Observer; readMs: number }>(MAX_PIDS);
+  private readonly byPid = new Recent<number, { observer?: Observer; readMs: number; staleMs: number }>(
+    MAX_PIDS,
+  );
   private readonly byText = new Map<string, View>();
   private keptBytes = 0;
 
@@ -68,9 +70,10 @@ export class Processes {
   observer(pid: number, sinceMs = -Infinity): Observer | undefined {
     const nowMs = this.now();
     const known = this.byPid.get(pid);
-    if (known && known.readMs >= sinceMs && nowMs - known.readMs < VIEW_LIFETIME_MS) return known.observer;
+    if (known && known.readMs >= sinceMs && nowMs < known.staleMs) return known.observer;
     const observer = this.read(pid);
-    this.byPid.set(pid, { observer, readMs: nowMs });
+    // From the end of the reading, or a slow one would be repeated for every file.
+    this.byPid.set(pid, { observer, readMs: nowMs, staleMs: this.now() + VIEW_LIFETIME_MS });
     return observer;
   }
 

@@ -6,14 +6,14 @@ import { Engine } from '../../engine/plan/engine.js';
 import type { DiskSpec } from '../disk.js';
 import { type ColdStart, ratio } from '../results.js';
 import type { Settings } from '../settings.js';
-import { BLOCK_PAGES, PageCache } from './page-cache.js';
+import { BLOCK_PAGES, SimulatedCache } from './page-cache.js';
 import type { Script, Step } from './script.js';
 
 /** One start of the script on a machine that has nothing cached. The engine hears what the probe would tell it. */
 class Start {
   waitMs = 0;
   evictions = 0;
-  readonly cache: PageCache;
+  readonly cache: SimulatedCache;
   private readonly engine: Engine | undefined;
   private nowMs = 0;
 
@@ -23,7 +23,7 @@ class Start {
     disk: DiskSpec,
     model?: Model,
   ) {
-    const cache = (this.cache = new PageCache(disk, (path) => script.bytesOf(path)));
+    const cache = (this.cache = new SimulatedCache(disk, (path) => script.bytesOf(path)));
     const engine = (this.engine = model && new Engine(model, cache, { recheckMs: Infinity }));
     for (const { event, computeMs } of steps) {
       cache.advance((this.nowMs += computeMs));

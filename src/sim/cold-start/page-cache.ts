@@ -21,7 +21,7 @@ interface Order extends Queued {
 }
 
 /** A page cache with room for everything, in front of a timed disk. It serves a program, and the engine's prefetches. */
-export class PageCache implements PrefetchSink {
+export class SimulatedCache implements PrefetchSink {
   bytesRead = 0;
   private readonly disk: Disk;
   /** For each file, when each of its blocks arrives. */

@@ -4,7 +4,7 @@ import { chmodSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { cli, PATIENTLY, scratchDirectory } from '../../support/cli.js';
 import { BIN, daemonForTest } from '../../support/daemon.js';
-import { describeKernel } from '../../support/kernel.js';
+import { describeKernel, spareUid } from '../../support/kernel.js';
 import { diskForTest } from '../../support/mounts.js';
 import { bytesRead, pin, wasRead } from '../../support/pages.js';
 import { leftOutOf, needsIn } from './support.js';
@@ -68,6 +68,17 @@ describeKernel('prefetchd learn', () => {
       0,
       0,
     ]);
+  });
+
+  test('learns the files of a binary that lies on tmpfs, for another user too', async () => {
+    const { path: cwd } = diskForTest({ megabytes: 16, files: { data: 9000 } });
+    const memory = scratchDirectory();
+    execFileSync('mount', ['-t', 'tmpfs', 'none', memory]);
+    onTestFinished(() => void execFileSync('umount', [memory]));
+    execFileSync('cp', ['/bin/cat', memory]);
+    const model = `${scratchDirectory()}/app.model`;
+    await cli(['learn', '-o', model, '--user', `${spareUid()}`, '--', `${memory}/cat`, 'data'], { cwd });
+    expect((await needsIn(model, cwd)).files).toEqual(['data']);
   });
 
   test('Ctrl-C stops a server, and its start is learned without its shutdown', async () => {

@@ -32,6 +32,14 @@ test('the same model gives the same executable, wherever it is written', async (
   expect(execFileSync(first, ['--', 'echo', 'ran'], { encoding: 'utf8' })).toBe('ran\n');
 });
 
+test('a link is written through, and stays', async () => {
+  const directory = scratchDirectory();
+  writeFileSync(`${directory}/real`, 'older');
+  symlinkSync('real', `${directory}/link`);
+  await prefetchd('pack', MODEL(), '-o', `${directory}/link`);
+  expect(execFileSync(`${directory}/real`, ['--', 'echo', 'ran'], { encoding: 'utf8' })).toBe('ran\n');
+});
+
 test('bad input gets a clear error, and leaves an older pack as it was', async () => {
   const [directory, model, cut] = [scratchDirectory(), MODEL(), MODEL()];
   const output = `${directory}/start`;

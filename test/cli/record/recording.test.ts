@@ -50,8 +50,11 @@ describeKernel('prefetchd record', () => {
   });
 
   test('reports a command that does not exist as a shell does', async () => {
-    const result = await cli(['record', '-o', `${scratchDirectory()}/out`, '--', 'no-such-command']);
+    const trace = `${scratchDirectory()}/out`;
+    writeFileSync(trace, 'older');
+    const result = await cli(['record', '-o', trace, '--', 'no-such-command']);
     expect(result).toMatchObject({ code: 127, stderr: expect.stringContaining('command not found') });
+    expect(readFileSync(trace, 'utf8')).toBe('older');
   });
 
   test('does not run the command if the trace cannot be written', async () => {

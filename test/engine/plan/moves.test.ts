@@ -2,6 +2,8 @@ import { describe, expect, test } from 'vitest';
 import { Model } from '../../../src/engine/model/model.js';
 import { atOnce } from '../../../src/base/steps.js';
 import { predictCarrying } from '../../../src/engine/model/queries.js';
+import { exportModel } from '../../../src/store/operations.js';
+import { parseModel } from '../../../src/store/read-model.js';
 import { pathsOf } from '../../support/models.js';
 import { paths } from '../../support/scripted-machine.js';
 import { Runs } from './runs.js';
@@ -50,6 +52,19 @@ describe('a known route under a new prefix', () => {
     );
     machine.start('/r2/bin/app', { ...binary, sizeBytes: binary.sizeBytes + 8192 });
     expect(machine.requests).toMatchObject([{ path: '/r2/bin/app', ranges: [9000, 34] }]);
+  });
+
+  test('leaves a model that loads when its large files have not moved with it', () => {
+    const machine = new Runs();
+    machine.run('/python', {}, (pid) => {
+      machine.open(pid, paths('/srv/1/lib', 1000));
+      const large = { pid, path: '/srv/1/lib/large' };
+      machine.send({ kind: 'open', ...large, sizeBytes: 50 << 20, cachedPages: 0, directory: false });
+      machine.send({ kind: 'miss', ...large, firstPage: 9000, pages: 32 });
+    });
+    expect(machine.model.routes.all()[0].pages.size).toBe(1);
+    machine.run('/python', {}, paths('/srv/2/lib', 20));
+    expect(pathsOf(parseModel(exportModel(machine.model)))).toContain('/srv/2/lib/0');
   });
 
   test('is given up when the opens disagree, and leaves nothing in the model', () => {

@@ -96,7 +96,7 @@ class LogContext implements Context {
 
   forecast(): Forecast {
     const leader = this.leader();
-    return leader ? new Replay(this.log, leader, this.options.threshold) : NO_FORECAST;
+    return leader ? new LogForecast(this.log, leader, this.options.threshold) : NO_FORECAST;
   }
 
   fork(): Context {
@@ -206,7 +206,7 @@ function nominate(candidates: Candidate[], log: OpenLog, entry: number): Candida
 }
 
 /** The leader and what followed it then, each step taken to be as likely as the first. */
-class Replay implements Forecast {
+class LogForecast implements Forecast {
   probability = 1;
   private mark: number;
   private readonly step: number;

@@ -4,7 +4,7 @@ import { joined, weightOf } from '../pages/page-list.js';
 import { type FileId, type LateSection, NO_FILE, type Sections } from '../predictor.js';
 import { bytesOf, check, readColumn } from '../sections.js';
 import { readRoute, wordsOf, writeRoute } from './route-format.js';
-import { blend, type Command, keyAt, renamed, type Route, without } from './route.js';
+import { blend, type Command, fileAt, keyAt, renamed, type Route, without } from './route.js';
 
 export const BOOT: Command = { binary: NO_FILE, command: 0, place: 0 };
 
@@ -39,6 +39,15 @@ class Index extends Map<number, Route[]> {
     routes.splice(routes.lastIndexOf(route), 1, ...(replacement ? [replacement] : []));
     if (routes.length === 0) this.delete(key);
   }
+}
+
+/** A checkpoint whose route has pages of any other file counts as damaged. */
+function pagesOn(binary: FileId, stops: Uint32Array, pages: Route['pages'] | undefined): Route['pages'] {
+  if (!pages?.size) return NO_PAGES;
+  const absent = new Set(pages.keys());
+  absent.delete(binary);
+  for (let i = 0; i < stops.length && absent.size > 0; i++) absent.delete(fileAt(stops[i]));
+  return absent.size === 0 ? pages : new Map([...pages].filter(([file]) => !absent.has(file)));
 }
 
 /** The routes of all commands, within a cap. Those run only once go first, then those run longest ago. */
@@ -93,6 +102,7 @@ export class Routes {
   record(command: Command, run: ReadonlySet<number>, changes: Partial<Route> = {}): void {
     const { binary, place, cwd = 0, uid = ANYONE } = command;
     const old = this.exact(command);
+    const stops = changes.stops ?? blend(old?.stops, run);
     this.put({
       binary,
       command: command.command,
@@ -100,8 +110,8 @@ export class Routes {
       cwd,
       uid,
       runs: (old?.runs ?? 0) + 1,
-      stops: changes.stops ?? blend(old?.stops, run),
-      pages: (changes.pages ?? old?.pages)?.size ? (changes.pages ?? old!.pages) : NO_PAGES,
+      stops,
+      pages: pagesOn(binary, stops, changes.pages ?? old?.pages),
       lineage: changes.lineage ?? old?.lineage ?? this.newLineage(),
       generation: changes.generation ?? old?.generation ?? 0,
       nested: (changes.nested ?? false) && (old?.nested ?? true),

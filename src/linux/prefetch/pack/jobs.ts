@@ -6,7 +6,7 @@ import { GUESS_BYTES } from '../../../engine/plan/pages.js';
 import { MAX_PIECE_PAGES, type Piece, piecesOf } from './pieces.js';
 
 /** One visit to one path. Unless it lists a directory or has pieces, it only looks the path up. */
-export interface Job {
+export interface PackJob {
   readonly path: BytePath;
   readonly lists: boolean;
   /** Asked for together, and then awaited. */
@@ -26,7 +26,7 @@ const THREADS = 64;
 /** How many times nearer the start an early lookup is put. On 30 ms storage it saves a fifth of a list's time or more. */
 const LOOKUP_LEAD = 8;
 
-const byDue = (timed: { job: Job; due: number }[]) =>
+const byDue = (timed: { job: PackJob; due: number }[]) =>
   timed.sort((a, b) => a.due - b.due).map(({ job }) => job);
 const pagesIn = (bytes: number) => Math.ceil(bytes / PAGE_BYTES);
 
@@ -38,7 +38,7 @@ function piecesFor({ kind, sizeBytes, ranges }: Need): Piece[] {
   return piecesOf([0, pagesIn(Math.min(Math.max(sizeBytes, SMALL_FILE_BYTES), GUESS_BYTES))]);
 }
 
-function jobsFor(need: Need): Job[] {
+function jobsFor(need: Need): PackJob[] {
   const batches: Piece[][] = [[]];
   let pages = 0;
   for (const piece of piecesFor(need)) {
@@ -57,7 +57,7 @@ function jobsFor(need: Need): Job[] {
  * Each directory on the way to a file is a wait or two that no other thread can share in. So the first path in each
  * directory is also looked up well before its turn, while the threads would otherwise all queue for the same few.
  */
-function withEarlyLookups(jobs: readonly Job[]): Job[] {
+function withEarlyLookups(jobs: readonly PackJob[]): PackJob[] {
   const directories = new Set<BytePath>();
   const timed = jobs.flatMap((job, due) => {
     const directory = job.path.slice(0, job.path.lastIndexOf('/'));
@@ -70,7 +70,7 @@ function withEarlyLookups(jobs: readonly Job[]): Job[] {
   return byDue(timed);
 }
 
-export function planJobs(needs: readonly Need[]): Job[] {
+export function planJobs(needs: readonly Need[]): PackJob[] {
   const timed = needs.flatMap((need, index) =>
     jobsFor(need).map((job, turn) => ({ job, due: index + Math.min(turn, SPREAD_JOBS) })),
   );

@@ -1,12 +1,12 @@
 // The list as a pack holds it. reader/pack/pack.h has the other side.
 import { type BytePath, isUnder, pathToBuffer } from '../../../base/path.js';
-import type { Job } from './jobs.js';
+import type { PackJob } from './jobs.js';
 
 const MAX_SAMPLES = 64;
 const HEAD_BYTES = 4 * (3 + MAX_SAMPLES);
 const JOB_BYTES = 12;
 const PIECE_BYTES = 8;
-const FLAG = { lists: 1, moves: 2 };
+const FLAG = { lists: 1, moves: 2, refusesLinks: 4 };
 
 /** The directory whose files a pack can be told to find elsewhere. */
 export interface Root {
@@ -19,7 +19,8 @@ export interface Root {
 const aligned = (bytes: number) => Math.ceil(bytes / 4) * 4;
 
 /** Each string follows the first job that uses it, so that the start of the list is of use without the rest. */
-export function encodeList(jobs: readonly Job[], root: Root): Buffer {
+export function encodeList(jobs: readonly PackJob[], root: Root, refusesLinks = false): Buffer {
+  const commonFlags = refusesLinks ? FLAG.refusesLinks : 0;
   const head = Buffer.alloc(aligned(HEAD_BYTES + root.usual.length + 1));
   const records = [head];
   const places: number[] = [];
@@ -44,7 +45,7 @@ export function encodeList(jobs: readonly Job[], root: Root): Buffer {
     record.writeUInt32LE(directory, 0);
     record.writeUInt32LE(name, 4);
     record.writeUInt16LE(record.length, 8);
-    record.writeUInt8((lists ? FLAG.lists : 0) | (moves ? FLAG.moves : 0), 10);
+    record.writeUInt8(commonFlags | (lists ? FLAG.lists : 0) | (moves ? FLAG.moves : 0), 10);
     record.writeUInt8(pieces.length, 11);
     pieces.forEach(({ firstPage, pages }, index) => {
       record.writeUInt32LE(firstPage, JOB_BYTES + PIECE_BYTES * index);

@@ -19,6 +19,8 @@ const ELF = { segments: 32, sections: 40, sectionCounts: 60, fileBytes: 32, memo
 export interface PackOptions {
   /** By default every path moves with `--root`, and none without. */
   readonly root?: Root;
+  /** For a pack that runs with more rights than those who own its paths. */
+  readonly refusesLinks?: boolean;
   /** Another build of reader/pack/ than this installation's, such as one for another machine. */
   readonly program?: string;
 }
@@ -48,7 +50,8 @@ export function asSeenByProgram(needs: readonly Need[]): Need[] {
 /** The content of an executable file that reads `needs`, in about their order. The same needs give the same bytes. */
 export function buildPack(needs: readonly Need[], options: PackOptions = {}): Buffer {
   const program = readProgram(options.program ?? PROGRAM);
-  const list = encodeList(planJobs(asSeenByProgram(needs)), options.root ?? { learned: '/', usual: '/' });
+  const root = options.root ?? { learned: '/', usual: '/' };
+  const list = encodeList(planJobs(asSeenByProgram(needs)), root, options.refusesLinks);
   if (list.length > MAX_LIST_BYTES)
     throw new BadInput(
       `The list would take more than the ${formatSize(MAX_LIST_BYTES)} that a pack can hold.`,

@@ -14,13 +14,13 @@ export const file = (path, sizeBytes = statSync(path).size, ranges = undefined) 
 });
 
 /** Writes a pack that any user can run. */
-export function packOf(needs, path = undefined) {
+export function packOf(needs, path = undefined, options = {}) {
   if (!path) {
     const directory = scratchDirectory();
     chmodSync(directory, 0o755);
     path = `${directory}/start`;
   }
-  writeFileSync(path, buildPack(needs), { mode: 0o755 });
+  writeFileSync(path, buildPack(needs, options), { mode: 0o755 });
   return path;
 }
 

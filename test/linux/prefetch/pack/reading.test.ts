@@ -51,6 +51,16 @@ describeKernel('a pack', () => {
     ]);
   });
 
+  test('follows no link if it is made for root to run', () => {
+    const disk = diskForTest({ files: treeOf(['plain', 'target', 'directory/inner']) });
+    symlinkSync('target', `${disk.path}/last`);
+    symlinkSync('directory', `${disk.path}/middle`);
+    disk.emptyCaches();
+    const needs = on(disk, ['plain', 'last', 'middle/inner']).map((path) => named('file', path));
+    run([packOf(needs, undefined, { refusesLinks: true })]);
+    expect(on(disk, ['plain', 'target', 'directory/inner']).map(wasRead)).toEqual([true, false, false]);
+  });
+
   test('looks names up, lists directories and reads odd names', () => {
     const disk = diskForTest({
       files: { 'a/b/target': 9000, 'c/d/e': 1, ...treeOf(numbered('many/f', 900), 0) },
@@ -136,9 +146,9 @@ describeKernel('a pack', () => {
   test('starts the command in a memory cgroup that has room for nothing else', () => {
     const [path] = on(diskForTest({ files: { file: 32 * MIB } }), ['file']);
     const enter = memoryCgroupForTest(3 * MIB).enter('small');
-    expect(
-      run([...enter, packOf([file(path, 32 * MIB, [0, 8192])]), '--', 'sh', '-c', 'sleep 0.2; echo ran']),
-    ).toEqual(quietly('ran\n'));
+    expect(run([...enter, packOf([file(path, 32 * MIB, [0, 8192])]), '--', 'sh', '-c', 'echo ran'])).toEqual(
+      quietly('ran\n'),
+    );
   });
 
   test('reads a list that is larger than memory a window at a time, as the command follows it', async () => {

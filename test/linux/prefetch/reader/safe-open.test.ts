@@ -4,15 +4,15 @@ import { existsSync, mkdirSync, readFileSync, renameSync, symlinkSync, writeFile
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-import { parseMountinfo } from '../../../src/linux/mounts/mountinfo.js';
-import { residency } from '../../support/page-cache.js';
-import { pathToBuffer } from '../../../src/base/path.js';
-import { until } from '../../support/daemon.js';
-import { describeKernel } from '../../support/kernel.js';
-import { diskForTest } from '../../support/mounts.js';
-import { bytesRead, wasRead } from '../../support/pages.js';
-import { frozenVolumes, prefetcherForTest } from '../../support/prefetcher.js';
-import { on } from '../../support/reader.js';
+import { parseMountinfo } from '../../../../src/linux/mounts/mountinfo.js';
+import { residency } from '../../../support/page-cache.js';
+import { pathToBuffer } from '../../../../src/base/path.js';
+import { until } from '../../../support/daemon.js';
+import { describeKernel } from '../../../support/kernel.js';
+import { diskForTest } from '../../../support/mounts.js';
+import { bytesRead, wasRead } from '../../../support/pages.js';
+import { frozenVolumes, prefetcherForTest } from '../../../support/prefetcher.js';
+import { on } from '../../../support/reader.js';
 
 const MISSING = { kind: 'missing' };
 const CHANGED = { kind: 'skipped', reason: 'mount changed' };

@@ -2,15 +2,15 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { BackOff, WASTEFUL } from '../../../src/linux/prefetch/device/back-off.js';
-import { Budget } from '../../../src/linux/prefetch/memory/budget.js';
-import { budgetBytes, isStreaming, isUnderPressure } from '../../../src/linux/prefetch/memory/guards.js';
-import { DEFAULT_LIMITS } from '../../../src/linux/prefetch/limits.js';
-import { Resources } from '../../../src/linux/prefetch/memory/resources.js';
-import { Spindle } from '../../../src/linux/prefetch/device/spindle.js';
-import { until } from '../../support/daemon.js';
-import { writeTree } from '../../support/mounts.js';
-import { prefetcherForTest } from '../../support/prefetcher.js';
+import { BackOff, WASTEFUL } from '../../../../src/linux/prefetch/device/back-off.js';
+import { Budget } from '../../../../src/linux/prefetch/memory/budget.js';
+import { budgetBytes, isStreaming, isUnderPressure } from '../../../../src/linux/prefetch/memory/guards.js';
+import { DEFAULT_LIMITS } from '../../../../src/linux/prefetch/limits.js';
+import { Resources } from '../../../../src/linux/prefetch/memory/resources.js';
+import { Spindle } from '../../../../src/linux/prefetch/device/spindle.js';
+import { until } from '../../../support/daemon.js';
+import { writeTree } from '../../../support/mounts.js';
+import { prefetcherForTest } from '../../../support/prefetcher.js';
 
 const MIB = 2 ** 20;
 const memory = (total, free, spare) => ({

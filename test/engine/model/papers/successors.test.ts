@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
-import { canonicalSpec, createPredictor } from '../../../src/engine/model/registry.js';
-import { after, bestLetter, chancesOf, lettersOf, streamOf } from './sequences.js';
+import { canonicalSpec, createPredictor } from '../../../../src/engine/model/registry.js';
+import { after, bestLetter, chancesOf, lettersOf, streamOf } from '../sequences.js';
 
 /** A sequence in which A is followed by each of these in turn, and which ends at A. */
 const following = (successors) => `A${[...successors].join('A')}A`;

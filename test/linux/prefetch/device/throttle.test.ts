@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { DEFAULT_LIMITS } from '../../../src/linux/prefetch/limits.js';
-import { Throttle } from '../../../src/linux/prefetch/device/throttle.js';
+import { DEFAULT_LIMITS } from '../../../../src/linux/prefetch/limits.js';
+import { Throttle } from '../../../../src/linux/prefetch/device/throttle.js';
 
 /** Keeps a simulated device as busy as the throttle allows, and gives the limits in force at each answer. */
 function simulation(limits = DEFAULT_LIMITS) {

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { DueQueue } from '../../../src/linux/prefetch/device/due-queue.js';
+import { DueQueue } from '../../../../src/linux/prefetch/device/due-queue.js';
 
 test('whatever is cancelled, the rest comes out soonest first, and ties in order of arrival', () => {
   const steps = fc.array(fc.record({ dueMs: fc.nat(20), cancel: fc.option(fc.nat(), { freq: 2 }) }), {

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { createPredictor } from '../../../src/engine/model/registry.js';
-import { after, bestLetter, chancesOf, forecastOf, lettersOf, streamOf } from './sequences.js';
+import { createPredictor } from '../../../../src/engine/model/registry.js';
+import { after, bestLetter, chancesOf, forecastOf, lettersOf, streamOf } from '../sequences.js';
 
 test("the paper's trie for CACBCAABCA: CA leads to A or C, and A alone to A, B or C", () => {
   const predictor = createPredictor('fmoc');

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { UnprovenReads } from '../../../src/linux/prefetch/device/unproven-reads.js';
+import { UnprovenReads } from '../../../../src/linux/prefetch/device/unproven-reads.js';
 
 /** How many small reads are allowed in a minute of 4 ms slots, if `isUsed` says which come true. */
 function allowedReads(isUsed) {

@@ -1,10 +1,10 @@
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
-import { describeKernel } from '../../support/kernel.js';
-import { memoryCgroupForTest } from '../../support/memory-cgroup.js';
-import { diskForTest } from '../../support/mounts.js';
-import { runWithPrefetcher } from '../../support/prefetcher.js';
-import { numbered, on, treeOf } from '../../support/reader.js';
+import { describeKernel } from '../../../support/kernel.js';
+import { memoryCgroupForTest } from '../../../support/memory-cgroup.js';
+import { diskForTest } from '../../../support/mounts.js';
+import { runWithPrefetcher } from '../../../support/prefetcher.js';
+import { numbered, on, treeOf } from '../../../support/reader.js';
 
 const MIB = 2 ** 20;
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { NO_FILE } from '../../../src/engine/model/predictor.js';
-import { createPredictor } from '../../../src/engine/model/registry.js';
+import { NO_FILE } from '../../../../src/engine/model/predictor.js';
+import { createPredictor } from '../../../../src/engine/model/registry.js';
 
 const ids = (letters) => [...letters].map((letter) => letter.charCodeAt(0));
 const range = (from, to) => Array.from({ length: to - from }, (_, i) => from + i);

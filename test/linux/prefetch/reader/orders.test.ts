@@ -3,11 +3,11 @@ import { cpSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { ACTION, OrderBatch, ReportDecoder } from '../../../src/linux/prefetch/reader/orders.js';
-import { Reader } from '../../../src/linux/prefetch/reader/reader.js';
-import { CHECKOUT } from '../../support/checkout.js';
-import { scratchDirectory } from '../../support/cli.js';
-import { until } from '../../support/daemon.js';
+import { ACTION, OrderBatch, ReportDecoder } from '../../../../src/linux/prefetch/reader/orders.js';
+import { Reader } from '../../../../src/linux/prefetch/reader/reader.js';
+import { CHECKOUT } from '../../../support/checkout.js';
+import { scratchDirectory } from '../../../support/cli.js';
+import { until } from '../../../support/daemon.js';
 
 const survey = (place) => ({
   action: ACTION.survey,

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { spins } from '../../../src/linux/prefetch/device/block-device.js';
-import { scratchDirectory } from '../../support/cli.js';
-import { writeTree } from '../../support/mounts.js';
+import { spins } from '../../../../src/linux/prefetch/device/block-device.js';
+import { scratchDirectory } from '../../../support/cli.js';
+import { writeTree } from '../../../support/mounts.js';
 
 test.each([
   ['QEMU    ', 'QEMU HARDDISK   ', false],
