@@ -76,7 +76,8 @@ function replayOnce(chunks: Buffer[]) {
 
 /** Replays the trace at `source`, `times` times. Reading it and encoding it are not timed. */
 export async function replay(source: string, times: number) {
-  const { chunks, events } = await encode(source);
+  // First, as in the daemon: V8 aborts if its memory reducer is retuned while at work.
   tuneRuntime();
+  const { chunks, events } = await encode(source);
   return { events, replays: Array.from({ length: times }, () => replayOnce(chunks)) };
 }

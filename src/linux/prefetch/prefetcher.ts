@@ -86,6 +86,7 @@ export class Prefetcher implements PrefetchSink {
     const { storage } = device;
     const refusal = storage.useless ?? device.refusal(generation, nowMs);
     if (refusal) return skip(refusal);
+    if (request.lookup && !storage.keepsNames) return skip('the mount does not keep names');
 
     const task: ReadTask<Device> = {
       request,

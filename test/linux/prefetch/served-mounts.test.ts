@@ -32,6 +32,17 @@ function startScript(body, limits) {
 }
 
 describeKernel('FUSE and network mounts', () => {
+  test('lookups are replayed on a disk, and not on a server that soon forgets names', async () => {
+    const files = { name: 1 };
+    const [disk, fuse] = [diskForTest({ files }), await fuseForTest({ files })];
+    const { fetch } = prefetcherForTest();
+    expect((await fetch(`${disk.path}/name`, { lookup: true })).kind).toMatch(/^(read|resident)$/);
+    expect(await fetch(`${fuse.path}/name`, { lookup: true })).toEqual({
+      kind: 'skipped',
+      reason: 'the mount does not keep names',
+    });
+  });
+
   test('a server that keeps the cache is prefetched, and is not kept busy', async () => {
     const fuse = await fuseForTest({ files: { ...treeOf(NAMES), large: 3_000_000 } });
     const paths = on(fuse, [...NAMES, 'large']);

@@ -19,6 +19,8 @@ export interface Storage {
   readonly block: BlockDevice | undefined;
   /** A server answers for it, and may never do so. */
   readonly served: boolean;
+  /** Most servers let a name be cached for a second at best, so a replayed lookup only competes with the program's. */
+  readonly keepsNames: boolean;
   readonly ownPages: boolean;
   readonly pieceBytes: number;
   /** Why prefetching cannot help here. */
@@ -71,6 +73,7 @@ export function storageOf(mount: Mount, volumes: Volumes, depth = 0): Storage {
     name: block && !served ? block.name : `${mount.type}:${mount.device}`,
     block,
     served,
+    keepsNames: !SERVED.test(mount.type) || mount.type.startsWith('nfs'),
     ownPages: OWN_PAGES.test(mount.type),
     // A multiple of every page size.
     pieceBytes: Math.max(1, Math.floor(capBytes / 65_536)) * 65_536,
