@@ -117,11 +117,14 @@ describeKernel('reading into the page cache', () => {
     rmSync(deleted);
     disk.emptyCaches();
     const { fetch } = prefetcherForTest();
-    const results = await Promise.all(
-      on(disk, names).map((path) => fetch(path, { sizeBytes: MIB, ranges: [200, 8] })),
-    );
+    const results = await Promise.all(on(disk, names).map((path) => fetch(path, { sizeBytes: MIB })));
     expect(results.map(({ kind }) => kind)).toEqual(['read', 'read', 'read', 'resident', 'missing']);
     expect([truncated, grown, replaced].map(bytesRead)).toEqual([102_400, GUESS_BYTES, 73_728]);
+
+    // A file of which only parts were used keeps those.
+    disk.emptyCaches();
+    await fetch(grown, { sizeBytes: MIB, ranges: [200, 8] });
+    expect(bytesRead(grown)).toBe(8 * 4096);
   });
 
   test('after a directory is prefetched, listing it reads nothing', async () => {

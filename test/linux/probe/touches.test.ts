@@ -9,9 +9,10 @@ import {
   writeSync,
 } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { describeKernel } from '../../support/kernel.js';
 import { diskForTest, makeDisk } from '../../support/mounts.js';
+import { pin } from '../../support/pages.js';
 import { below, firstPages, pagesOf, watcherForSuite } from './watcher.js';
 
 const PAGE = 4096;
@@ -130,6 +131,13 @@ describeKernel('the touches that the probe reports', () => {
 
   describe('in a sample', () => {
     const watcher = watcherForSuite();
+    // No sample begins just after an exec has waited for its binary.
+    beforeEach(() => {
+      for (const binary of [toucher, LOADER, '/bin/sh', '/bin/true', '/usr/bin/seq', '/usr/bin/perl']) {
+        readFileSync(binary);
+        pin(binary);
+      }
+    });
     const execs = (events) => events.filter(({ kind }) => kind === 'exec');
 
     test("come from a command's first run, and from another when asked for", async () => {
