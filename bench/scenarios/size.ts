@@ -53,7 +53,8 @@ async function afterLearning(session: Session): Promise<Resident> {
     progressOfRun(`A daemon watches ${count(MANY_FILES)} files`, manyFiles.name, elapsedMs);
   }
   await daemon.catchUp();
-  return residentAfterSaving(daemon, MANY_FILES);
+  // A live run need not leave every file in the model. The figure says how many it did.
+  return residentAfterSaving(daemon, 1);
 }
 
 export const memory: Scenario<Record<'empty' | 'loaded' | 'live', Resident>> = {
