@@ -34,7 +34,7 @@ const FORMAT_2_EVENTS = [
   { kind: 'touch', timeMs: 3001, ...ls, firstPage: 16, pages: 2 },
   { kind: 'lookup', timeMs: 3002, pid: 41, path: '/etc/no such\tfile' },
   { ...opened, timeMs: 3003, path: '/srv/db', sizeBytes: 8192, cachedPages: 0, direct: true },
-  { ...opened, timeMs: 3004, path: 'direct', thread: 44 },
+  { ...opened, timeMs: 3004, path: 'direct' },
 ];
 
 test('every version opens a recording in format 2', async () => {
@@ -109,4 +109,9 @@ test('a full disk and a missing directory are reported', async () => {
   expect((await writer.failed).message).toMatch(/ENOSPC/);
   await expect(writer.close()).rejects.toThrow(/Cannot write the recording to \/dev\/full/);
   await expect(TraceWriter.create(join(scratch(), 'no/a'))).rejects.toThrow(/ENOENT/);
+});
+
+test('an open keeps its thread', async () => {
+  const event = { ...opened, timeMs: 1, path: '/a', thread: 44 };
+  expect((await read(RECORD_HEADER + recordLine(event))).events).toEqual([event]);
 });

@@ -15,7 +15,7 @@ import { fileAt, isExpected, isLookup, LOOKUP, RouteForecast } from '../model/ro
 import { BOOT } from '../model/routes/routes.js';
 import type { Job } from '../streams/job.js';
 import { type Stream, Streams } from '../streams/streams.js';
-import { candidatesFor } from './candidates.js';
+import { candidatesFor, isForeseen } from './candidates.js';
 import { ContextWindow } from './context-window.js';
 import { Itinerary } from './itinerary.js';
 import { LargeFiles } from './large-files.js';
@@ -376,6 +376,7 @@ export class Engine {
     if (job?.abridged && !this.model.routes.exact(job.command)) this.noteUnknownRun(job);
     const candidates = job && job !== before ? candidatesFor(this.model, job.command) : [];
     if (!job || candidates.length === 0) return false;
+    if (candidates[0].distance > 0 && isForeseen(job)) return true;
     const window = (job.window = new RouteWindow(this.tickets, this.model, candidates, this.admits));
     window.begin(stream, job.touched, job.abridged);
     return window.isFollowed;

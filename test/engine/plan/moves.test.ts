@@ -142,3 +142,23 @@ test('commands that resemble each other all outlast the move of one', () => {
   machine.rest();
   expect(machine.model.routes.count).toBe(16);
 });
+
+test('a command inside one that repeats does not start on the route of other arguments', () => {
+  const machine = new Runs();
+  const compile = (parent, command, files) => {
+    const pid = ++machine.lastPid;
+    machine.send({ kind: 'fork', pid: parent, child: pid });
+    machine.start('/cc', { command, pid, place: command === 10 ? 2 : 1 });
+    machine.open(pid, files);
+    machine.exit(pid);
+  };
+  machine.run('/make', {}, (pid) => compile(pid, 10, paths('/ours', 20)));
+  machine.run(
+    '/cc',
+    { command: 11 },
+    paths('/theirs', 20).map((path) => `${path}.h`),
+  );
+  compile(machine.start('/make'), 12, paths('/ours', 20));
+  expect(machine.submitted).toContain('/ours/19');
+  expect(machine.submitted.filter((path) => path.startsWith('/theirs'))).toEqual([]);
+});
