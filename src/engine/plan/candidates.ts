@@ -1,9 +1,7 @@
 import { ANYONE } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import type { Command, Route } from '../model/routes/route.js';
-import type { Job } from '../streams/job.js';
 import { Itinerary } from './itinerary.js';
-import type { RouteWindow } from './route-window.js';
 
 const MAX_CANDIDATES = 6;
 /** A command whose argument is new at each run must not crowd out the others. */
@@ -48,17 +46,4 @@ export function candidatesFor(model: Model, command: Command): Itinerary[] {
     if (route.binary !== binary) chosen.at(-1)!.observeBinary(binary);
   }
   return chosen;
-}
-
-/**
- * Whether a job around this one is following its own route, and that has this binary. Its route then says more of
- * this run than a guess from other arguments does, as with a compiler that is given a new temporary file each time.
- */
-export function isForeseen({ command, parent }: Job<RouteWindow>): boolean {
-  for (let outer = parent; outer; outer = outer.parent) {
-    const window = outer.open ? outer.window : undefined;
-    if (!window?.isFollowed || window.guide.distance > 0) continue;
-    if (window.guide.positionOf(command.binary) !== undefined) return true;
-  }
-  return false;
 }

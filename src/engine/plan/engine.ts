@@ -15,14 +15,14 @@ import { fileAt, isExpected, isLookup, LOOKUP, RouteForecast } from '../model/ro
 import { BOOT } from '../model/routes/routes.js';
 import type { Job } from '../streams/job.js';
 import { type Stream, Streams } from '../streams/streams.js';
-import { candidatesFor, isForeseen } from './candidates.js';
+import { candidatesFor } from './candidates.js';
 import { ContextWindow } from './context-window.js';
 import { Itinerary } from './itinerary.js';
 import { LargeFiles } from './large-files.js';
 import { type OutcomeListener, Outcomes } from './outcomes.js';
 import type { PrefetchSink } from './requests.js';
 import { RouteRecorder } from './route-recorder.js';
-import { RouteWindow } from './route-window.js';
+import { isForeseen, RouteWindow } from './route-window.js';
 import { type DryRunListener, Tickets } from './tickets.js';
 import { Warmth } from './warmth.js';
 

@@ -1,6 +1,7 @@
 import type { BytePath } from '../../base/path.js';
 import type { Model } from '../model/model.js';
 import type { FileId } from '../model/predictor.js';
+import type { Job } from '../streams/job.js';
 import { DISTANCE } from './candidates.js';
 import { ItineraryForecast } from './itinerary-forecast.js';
 import type { Itinerary } from './itinerary.js';
@@ -156,4 +157,17 @@ export class RouteWindow extends Window {
     this.credit();
     this.step();
   }
+}
+
+/**
+ * Whether a job around this one is following its own route, and that has this binary. Its route then says more of
+ * this run than a guess from other arguments does, as with a compiler that is given a new temporary file each time.
+ */
+export function isForeseen({ command, parent }: Job<RouteWindow>): boolean {
+  for (let outer = parent; outer; outer = outer.parent) {
+    const window = outer.open ? outer.window : undefined;
+    if (!window?.isFollowed || window.guide.distance > 0) continue;
+    if (window.guide.positionOf(command.binary) !== undefined) return true;
+  }
+  return false;
 }

@@ -1,0 +1,12 @@
+import { defineConfig } from 'vitest/config';
+
+// Each of these fetches packages, compiles the project or copies an installation, which takes minutes in all.
+export default defineConfig({
+  test: {
+    include: ['test/packaging/*.install.ts'],
+    maxWorkers: 2,
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+    cache: false,
+  },
+});
