@@ -3,7 +3,8 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-enum { EMPTY_PATH_NO_SYNC = 0x1000 | 0x4000, MODE_OWNER_SIZE_MOUNT = 0x3 | 0x8 | 0x200 | 0x1000 };
+enum { EMPTY_PATH_NO_SYNC = 0x1000 | 0x4000 };
+enum { MODE_OWNER_CHANGE_INODE_SIZE_MOUNT = 0x3 | 0x8 | 0x80 | 0x100 | 0x200 | 0x1000 };
 // A program may open a huge directory only to reach one name in it. This is some 8,000 entries.
 enum { MAX_LISTING_BYTES = 256 * 1024, LISTING_BUFFER_BYTES = 16 * 1024, MAX_ENTRY_BYTES = 280 };
 enum { NAME_BYTES = 12 };
@@ -14,7 +15,7 @@ int prepare_handles(void) { return own_descriptors = SYS(openat, AT_FDCWD, "/pro
 
 // What the kernel already knows, without asking a server.
 int find_facts(int handle, struct facts *facts) {
-  return SYS(statx, handle, "", EMPTY_PATH_NO_SYNC, MODE_OWNER_SIZE_MOUNT, facts);
+  return SYS(statx, handle, "", EMPTY_PATH_NO_SYNC, MODE_OWNER_CHANGE_INODE_SIZE_MOUNT, facts);
 }
 
 // Opening a FIFO or a device has effects, so they count as missing.

@@ -12,7 +12,7 @@ struct facts {
   uint64_t before_attributes, attributes;
   uint32_t links, uid, gid;
   uint16_t mode;
-  uint64_t inode, size, before_device[11];
+  uint64_t inode, size, before_changed[6], changed[2], before_device[3];
   uint32_t device_major, device_minor;
   uint64_t mount_id, rest[13];
 };

@@ -69,6 +69,11 @@ struct file {
 int open_safely(const struct order *order, struct file *file);
 int resolve_safely(const struct order *order);
 
+// permission.c
+bool is_guess(const struct order *order);
+// Whether the order's user surely has `access`, R_OK or X_OK.
+bool user_may(const struct order *order, int handle, int access);
+
 // pages.c
 extern int64_t page_bytes;
 int prepare_pages(void);

@@ -9,7 +9,6 @@
 #include <string.h>
 #include <sys/stat.h>
 #include <sys/vfs.h>
-#include <sys/xattr.h>
 #include <unistd.h>
 
 // The kernel's own numbers, since the headers at hand may be older than the kernel.
@@ -35,28 +34,6 @@ static bool triggers_automount(int directory, uint64_t resolve) {
   struct statfs file_system;
   if (find_facts(directory, &facts) == 0 && (facts.attributes & ATTRIBUTE_AUTOMOUNT)) return true;
   return !(resolve & NO_XDEV) && fstatfs(directory, &file_system) == 0 && file_system.f_type == AUTOFS_MAGIC;
-}
-
-static bool has_access_list(int handle) {
-  char path[32];
-  snprintf(path, sizeof path, "/proc/self/fd/%d", handle);
-  const char *kinds[] = {"system.posix_acl_access", "system.nfs4_acl", "system.cifs_acl"};
-  for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++)
-    if (getxattr(path, kinds[i], NULL, 0) >= 0 || (errno != ENODATA && errno != EOPNOTSUPP)) return true;
-  return false;
-}
-
-static bool is_guess(const struct order *order) { return order->head.uid != 0; }
-
-// Whether the order's user surely has `access`, R_OK or X_OK. Asking the kernel would take CAP_SETUID and the
-// user's groups. So anyone but the owner must be admitted both in the group and outside it, with no list of exceptions.
-static bool user_may(const struct order *order, int handle, int access) {
-  struct facts facts;
-  if (!is_guess(order)) return true;
-  if (find_facts(handle, &facts) < 0) return false;
-  if (access == X_OK && !S_ISDIR(facts.mode)) return true;
-  if (facts.uid == order->head.uid) return facts.mode >> 6 & access;
-  return (facts.mode & facts.mode >> 3 & access) && !has_access_list(handle);
 }
 
 // A lookup triggers every automount that it passes through, but not one at which it ends. So this ends at each

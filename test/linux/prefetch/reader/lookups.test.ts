@@ -109,6 +109,14 @@ describeKernel('an order that is a guess for a user', () => {
     expect(await send('link', { uid, lookup: true })).toEqual(DENIED);
   });
 
+  test('is refused as soon as a directory on its way gets an access list', async () => {
+    const { path } = diskForTest({ files: { 'shared/file': 1 } });
+    const [send, uid] = [ordersOn(path), spareUid()];
+    expect(await send('shared/file', { uid })).toMatchObject({ sizeBytes: 1 });
+    execFileSync('setfacl', ['-m', `u:${uid}:-`, `${path}/shared`]);
+    expect(await send('shared/file', { uid })).toEqual(DENIED);
+  });
+
   test('is refused if the way to the mount is closed to the user', async () => {
     const { path } = diskForTest({ files: { 'open/file': 1 } });
     const point = `${path}/closed/point`;
