@@ -93,12 +93,15 @@ export class LiveChecks {
     const path = pathFromText(file);
     // It opens the file only once its input has ended.
     const command = ['cat', '-', file];
-    await pageCache.evict(path);
-    const dropped = await pageCache.residency(path);
-    if (!dropped || dropped.residentPages === dropped.pages) return undefined;
+    const drop = async () => {
+      await pageCache.evict(path);
+      const left = await pageCache.residency(path);
+      return left !== undefined && left.residentPages < left.pages;
+    };
+    if (!(await drop())) return undefined;
     await this.run(command);
     await prefetcher.idle();
-    await pageCache.evict(path);
+    if (!(await drop())) return undefined;
     this.records.length = 0;
     const before = await this.run(command, () => this.onArrival(path));
     const learned = this.volumes.namesOf(path)[0];
@@ -107,7 +110,7 @@ export class LiveChecks {
       if (read)
         return `read ${formatSize(read.bytes)} from ${read.device} into the page cache before a test process asked for it`;
       // A running daemon watches the test's processes too.
-      return 'another prefetchd read a file into the page cache before this one could, and before a test process asked for it';
+      return 'another process, such as a running prefetchd, was first to read a file into the page cache before a test process asked for it';
     }
     const skip = engine.tickets.skips.last(this.model.files.find(learned));
     throw new Failure(
