@@ -18,7 +18,17 @@ export class PageSet {
   private readonly edges: number[] = [];
 
   constructor(ranges: Ranges = []) {
-    for (let i = 0; i < ranges.length; i += 2) this.add(ranges[i], ranges[i] + ranges[i + 1]);
+    if (ranges.length === 0) return;
+    const [firsts, ends] = [new Float64Array(ranges.length / 2), new Float64Array(ranges.length / 2)];
+    for (let i = 0; i < firsts.length; i++) ends[i] = (firsts[i] = ranges[2 * i]) + ranges[2 * i + 1];
+    // Sorted apart, they still cover the same pages, and each range then meets only the last.
+    firsts.sort();
+    ends.sort();
+    const { edges } = this;
+    for (let i = 0; i < firsts.length; i++) {
+      if (edges.length > 0 && firsts[i] <= edges[edges.length - 1]) edges[edges.length - 1] = ends[i];
+      else if (ends[i] > firsts[i]) edges.push(firsts[i], ends[i]);
+    }
   }
 
   add(first: number, end: number): void {
@@ -26,8 +36,12 @@ export class PageSet {
     const { edges } = this;
     const from = this.edgesUpTo(first - 1);
     const to = this.edgesUpTo(end);
-    if (from % 2 === 1 && to % 2 === 1) edges.splice(from, to - from);
-    else if (from % 2 === 0 && to % 2 === 0) edges.splice(from, to - from, first, end);
+    // Most pages extend a range, lie inside one or come last, and a splice takes ten times as long.
+    if (to === from + 1) edges[from] = from % 2 === 0 ? first : end;
+    else if (from === edges.length) edges.push(first, end);
+    else if (from % 2 === 1 && to % 2 === 1) {
+      if (to > from) edges.splice(from, to - from);
+    } else if (from % 2 === 0 && to % 2 === 0) edges.splice(from, to - from, first, end);
     else edges.splice(from, to - from, from % 2 === 0 ? first : end);
   }
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { listOf, rangesOf, resized, revised } from '../../../src/engine/model/pages/page-list.js';
-import { countPages, MAX_RANGES, PageLog } from '../../../src/engine/model/ranges.js';
+import { countPages, MAX_RANGES, PageLog, PageSet } from '../../../src/engine/model/ranges.js';
 
 const SIZE = 2 ** 30;
 const pagesOf = (ranges) =>
@@ -36,6 +36,20 @@ test('ranges cover every needed page once, and no other', () => {
       expect(pagesOf(ranges).sort()).toEqual([...new Set(pagesOf(misses.flat()))].sort());
     }),
     { seed: 5, numRuns: 30 },
+  );
+});
+
+test('a set made at once from ranges in any order lacks just the other pages', () => {
+  const ranges = fc.array(fc.tuple(fc.nat(200), fc.nat(12)), { maxLength: 30 });
+  fc.assert(
+    fc.property(ranges, (pairs) => {
+      const inside = new Set(pagesOf(pairs.flat()));
+      const lacking = new PageSet(pairs.flat()).lacking([0, 220]);
+      expect(lacking).toEqual(
+        logOf(pagesOf([0, 220]).flatMap((page) => (inside.has(page) ? [] : [page, 1]))).ranges,
+      );
+    }),
+    { seed: 5, numRuns: 300 },
   );
 });
 

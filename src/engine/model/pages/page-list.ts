@@ -68,9 +68,11 @@ export function rangesOf({ words }: PageList, from = 0, to = Infinity, maxRanges
   const ranges: number[] = [];
   for (let i = 0, at = 0; i < words.length && at < to; at += words[i + 1], i += RANGE_WORDS) {
     const skipped = Math.max(0, from - at);
-    const [first, count] = [words[i] + skipped, Math.min(words[i + 1], to - at) - skipped];
+    const first = words[i] + skipped;
+    const count = Math.min(words[i + 1], to - at) - skipped;
+    const last = ranges.length - 2;
     if (count <= 0) continue;
-    if (ranges.length > 0 && ranges.at(-2)! + ranges.at(-1)! === first) ranges[ranges.length - 1] += count;
+    if (last >= 0 && ranges[last] + ranges[last + 1] === first) ranges[last + 1] += count;
     else if (ranges.length < 2 * maxRanges) ranges.push(first, count);
     else break;
   }
@@ -126,7 +128,7 @@ export function revised(before: PageList | undefined, run: PageEvidence, keepAll
   const { sizeBytes, seen, hidden } = run;
   if (!before?.pages) return listOf(seen.ranges, sizeBytes);
   const old = resized(before, sizeBytes);
-  const known = new PageSet(rangesOf(old));
+  const known = new PageSet(seen.ranges.length > 0 ? rangesOf(old) : []);
   const novel: number[] = [];
   let novelPages = 0;
   for (let i = 0; i < seen.ranges.length; i += 2)
