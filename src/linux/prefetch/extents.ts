@@ -82,3 +82,29 @@ export function takeSlice(
   }
   return [slice, []];
 }
+
+/** The same, but only the first piece that each block of `blockBytes` has. The rest keep their order. */
+export function takeOnePerBlock(
+  extents: readonly Extent[],
+  allowance: Allowance,
+  pieceBytes: number,
+  blockBytes: number,
+): [Extent[], Extent[]] {
+  const [slice, rest, blocks] = [[] as Extent[], [] as Extent[], new Set<number>()];
+  let room = allowance.bytes;
+  for (let { offset, length } of extents) {
+    while (length > 0) {
+      const block = Math.floor(offset / blockBytes);
+      const isFull = room <= 0 || slice.length >= allowance.extents;
+      const inBlock = isFull ? length : Math.min(length, (block + 1) * blockBytes - offset);
+      const taken = isFull || blocks.has(block) ? 0 : Math.min(inBlock, room, pieceBytes);
+      if (taken > 0) slice.push({ offset, length: taken });
+      if (taken < inBlock) append(rest, offset + taken, inBlock - taken);
+      blocks.add(block);
+      offset += inBlock;
+      length -= inBlock;
+      room -= taken;
+    }
+  }
+  return [slice, rest];
+}

@@ -3,7 +3,6 @@ import type { PrefetchRequest, PrefetchResult, PrefetchSink } from '../../engine
 import type { BytePath } from '../../base/path.js';
 import { renewed } from '../../base/renewed.js';
 import { Budget } from './memory/budget.js';
-import type { LoopImage } from './device/block-device.js';
 import type { Device } from './device/device.js';
 import { Devices } from './device/devices.js';
 import { LoopImages } from './device/loop-images.js';
@@ -53,9 +52,7 @@ export class Prefetcher implements PrefetchSink {
   private readonly budget: Budget;
   private readonly devices: Devices;
   private readonly scheduler: Scheduler;
-  private readonly images = new LoopImages();
-  /** Each lasts only while files are wanted from its loop device. */
-  private readonly imageReads = new WeakMap<Device, PrefetchRequest>();
+  private readonly images: LoopImages;
   private readonly whenIdle: (() => void)[] = [];
   private unfinished = 0;
   private submitted = 0;
@@ -63,11 +60,12 @@ export class Prefetcher implements PrefetchSink {
 
   constructor(
     private readonly volumes: Volumes,
-    private readonly options: PrefetcherOptions = {},
+    options: PrefetcherOptions = {},
   ) {
     const limits = () => this.limits;
     this.configure(options.limits ?? {});
     this.budget = new Budget(options.resources ?? new Resources(), limits);
+    this.images = new LoopImages(options.admits ?? (() => false));
     this.devices = new Devices(volumes, limits, options.storageOf);
     this.scheduler = new Scheduler({
       volumes,
@@ -129,7 +127,9 @@ export class Prefetcher implements PrefetchSink {
     this.unfinished++;
     device.queues.add(task);
     if (device.queues.length % EARLY_START_TASKS === 0) this.scheduler.startEarly(device);
-    if (storage.block?.image) this.readImageUnder(task, storage.block.image, nowMs);
+    // An image's path is the host's, and nothing outside a container may be opened for it.
+    const image = location.root === '/' && this.images.after(device, request, nowMs);
+    if (image) this.readImage(device, image);
   }
 
   cancel(request: PrefetchRequest): boolean {
@@ -221,16 +221,7 @@ export class Prefetcher implements PrefetchSink {
     this.scheduler.schedule();
   }
 
-  /** An image's path is the host's, and nothing outside a container may be opened for it. */
-  private readImageUnder(
-    { device, request, location }: ReadTask<Device>,
-    image: LoopImage,
-    nowMs: number,
-  ): void {
-    if (location.root !== '/' || !this.options.admits?.(image.path)) return;
-    const whole = this.images.after(image, request, () => device.isReading, nowMs);
-    if (!whole) return;
-    this.imageReads.set(device, whole);
+  private readImage(device: Device, whole: PrefetchRequest): void {
     this.submit(whole, (result) => {
       if (result.kind !== 'read') return;
       this.budget.release(result.bytes, performance.now());
@@ -241,7 +232,7 @@ export class Prefetcher implements PrefetchSink {
   }
 
   private countFinished({ device }: ReadTask<Device>): void {
-    const imageRead = device.isIdle && this.imageReads.get(device);
+    const imageRead = this.images.unwanted(device);
     if (imageRead) this.cancel(imageRead);
     this.tasks = renewed(this.tasks);
     if (--this.unfinished === 0) for (const resolve of this.whenIdle.splice(0)) resolve();

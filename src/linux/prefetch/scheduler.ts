@@ -6,7 +6,7 @@ import { machinePageBytes } from '../system/page-size.js';
 import type { Budget } from './memory/budget.js';
 import { type Device, STALLED, type Turn } from './device/device.js';
 import type { Devices } from './device/devices.js';
-import { type Extent, extentsOf, joinNeighbours, takeSlice, totalBytes } from './extents.js';
+import { type Extent, extentsOf, joinNeighbours, takeOnePerBlock, takeSlice, totalBytes } from './extents.js';
 import type { ReadTask } from './read-task.js';
 import type { ReadQueue } from './device/device-queues.js';
 import type { PrefetchLimits } from './limits.js';
@@ -210,7 +210,11 @@ export class Scheduler {
     const { storage } = task;
     const sliceBytes = Math.min(SLICE_BYTES, Math.max(1, this.around.limits().maxInFlightBytes >>> 16) << 16);
     const wanted = task.rest ?? extentsFor(request, expectedSize(request));
-    const [slice, rest] = takeSlice(wanted, { extents: maxExtents, bytes: sliceBytes }, storage.pieceBytes);
+    const most = { extents: maxExtents, bytes: sliceBytes };
+    const [slice, rest] =
+      !task.rest && storage.blockBytes
+        ? takeOnePerBlock(wanted, most, storage.pieceBytes, storage.blockBytes)
+        : takeSlice(wanted, most, storage.pieceBytes);
     // A file of unknown size is probably small, and the reader stops at its end.
     const isUnseen = !task.rest && !request.ranges && request.sizeBytes === UNKNOWN;
     const bytes = Math.min(totalBytes(slice), isUnseen ? SMALL_FILE_BYTES : Infinity);

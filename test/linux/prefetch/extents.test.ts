@@ -1,5 +1,10 @@
 import { expect, test } from 'vitest';
-import { extentsOf, joinNeighbours, takeSlice } from '../../../src/linux/prefetch/extents.js';
+import {
+  extentsOf,
+  joinNeighbours,
+  takeOnePerBlock,
+  takeSlice,
+} from '../../../src/linux/prefetch/extents.js';
 
 const kib = (...pairs) => pairs.map(([offset, length]) => ({ offset: offset * 1024, length: length * 1024 }));
 
@@ -29,4 +34,11 @@ test('a slice stops at either bound and loses nothing', () => {
     kib([1000, 8]),
   ]);
   expect(takeSlice(extents, { extents: 2, bytes: 2 ** 20 }, 2 ** 20)).toEqual([extents, []]);
+});
+
+test('one piece of each block goes first, as far as there is room, and nothing is lost', () => {
+  const take = (extents) =>
+    takeOnePerBlock(kib([900, 400], [0, 8], [3000, 8]), { extents, bytes: 2 ** 20 }, 64 * 1024, 2 ** 20);
+  expect(take(9)).toEqual([kib([900, 64], [1024, 64], [3000, 8]), kib([964, 60], [1088, 212], [0, 8])]);
+  expect(take(1)).toEqual([kib([900, 64]), kib([964, 336], [0, 8], [3000, 8])]);
 });

@@ -32,6 +32,18 @@ function startScript(body, limits) {
 }
 
 describeKernel('FUSE and network mounts', () => {
+  test("a server is asked for one piece of a file's block, and for the rest only when it has answered", async () => {
+    const fuse = await fuseForTest({ files: { trial: 1, large: 1 << 20 } });
+    const { fetch, prefetcher } = prefetcherForTest();
+    await fetch(`${fuse.path}/trial`);
+    fuse.stall();
+    const result = fetch(`${fuse.path}/large`, { sizeBytes: 1 << 20, ranges: [0, 256] });
+    await fuse.holdsRequest();
+    expect(prefetcher.stats().devices[0].inFlightBytes).toBe(128 * 1024);
+    fuse.recover();
+    expect(await result).toMatchObject({ kind: 'read', bytes: 1 << 20 });
+  });
+
   test('lookups are replayed on a disk, and not on a server that soon forgets names', async () => {
     const files = { name: 1 };
     const [disk, fuse] = [diskForTest({ files }), await fuseForTest({ files })];

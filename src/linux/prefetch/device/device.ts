@@ -46,6 +46,8 @@ export interface Turn {
   readonly allowance: Allowance;
   /** Expected; the file may have changed or be cached. */
   readonly bytes: number;
+  /** It has several pieces, or its file has pages for later turns. */
+  readonly isLarge: boolean;
   readonly startMs: number;
   readonly round: number;
   readonly serial: number;
@@ -78,6 +80,7 @@ export class Device {
   bytes = 0;
   private readonly spindle = new Spindle();
   private turnsBegun = 0;
+  private largeTurns = 0;
   private deliveredBytes = 0;
   private deliveredRequests = 0;
   private latencyMs: number | undefined;
@@ -102,9 +105,12 @@ export class Device {
     this.unqueued = new UnqueuedLatency();
   }
 
-  /** An order of several pieces would not wait in the reader but on the device. */
+  /**
+   * An order of several pieces would not wait in the reader but on the device. And the link would idle while the rest
+   * of a large file waited behind small ones.
+   */
   private withBacklog(limit: number): number {
-    return limit >= READER_THREADS && this.requestsInFlight <= this.turns.size ? BACKLOG * limit : limit;
+    return limit >= READER_THREADS && this.largeTurns === 0 ? BACKLOG * limit : limit;
   }
 
   /** Under the ceilings, which hold for both queues together. */
@@ -125,15 +131,14 @@ export class Device {
     return this.queues.opened.bytesInFlight + this.queues.predicted.bytesInFlight;
   }
 
-  private get isBusyWithOthers(): boolean {
+  /** The requests that the kernel has under way on it, ours or not. 0 where it does not say. */
+  get allInFlight(): number {
     const { block } = this.storage;
-    return block !== undefined && (activityOf(block)?.inFlight ?? 0) - this.requestsInFlight >= CROWD;
+    return (block && activityOf(block)?.inFlight) ?? 0;
   }
 
-  /** Whether the kernel has a request under way on it, ours or not. */
-  get isReading(): boolean {
-    const { block } = this.storage;
-    return block !== undefined && (activityOf(block)?.inFlight ?? 0) > 0;
+  private get isBusyWithOthers(): boolean {
+    return this.allInFlight - this.requestsInFlight >= CROWD;
   }
 
   get isIdle(): boolean {
@@ -193,6 +198,7 @@ export class Device {
       queue,
       allowance,
       bytes,
+      isLarge: allowance.extents > 1 || (task.rest ? task.rest.length > 0 : task.hasLater),
       startMs: nowMs,
       round: this.throttle.round,
       serial: ++this.turnsBegun,
@@ -203,6 +209,7 @@ export class Device {
     };
     if (this.turns.size === 0) this.progressMs = nowMs;
     this.turns.add(turn);
+    if (turn.isLarge) this.largeTurns++;
     queue.requestsInFlight += allowance.extents;
     queue.bytesInFlight += bytes;
     return turn;
@@ -210,6 +217,7 @@ export class Device {
 
   end(turn: Turn, report: Report, nowMs: number): void {
     this.turns.delete(turn);
+    if (turn.isLarge) this.largeTurns--;
     turn.queue.requestsInFlight -= turn.allowance.extents;
     turn.queue.bytesInFlight -= turn.bytes;
     this.progressMs = nowMs;
@@ -229,6 +237,7 @@ export class Device {
     const alone = turn.otherTurns === 0 && turn.serial === this.turnsBegun && report.requests === 1;
     this.deliveredBytes += report.bytes;
     const bytesPerMs = (this.deliveredBytes - turn.deliveredBytes) / (nowMs - turn.startMs);
+    this.unqueued.noteLoaded(report.readMs, report.bytes + turn.othersBytes, bytesPerMs);
     this.throttle.record(
       { latencyMs: report.readMs, round: turn.round, loadBytes, loadTurns, bytesPerMs, alone },
       report.endMs,

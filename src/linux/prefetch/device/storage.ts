@@ -9,6 +9,8 @@ const SERVED =
 /** Types whose files are known to own their pages, so that cachestat tells the truth. */
 const OWN_PAGES = /^(ext[234]|xfs|btrfs|f2fs|squashfs|vfat|exfat)$/;
 const DEFAULT_READAHEAD_BYTES = 128 * 1024;
+/** The default for eStargz's chunks and SOCI's spans. */
+const FUSE_BLOCK_BYTES = 4 * 1024 ** 2;
 /** The kernel stacks file systems no deeper. */
 const MAX_STACKING = 2;
 
@@ -23,6 +25,8 @@ export interface Storage {
   readonly keepsNames: boolean;
   readonly ownPages: boolean;
   readonly pieceBytes: number;
+  /** Its server may fetch and unpack this much of a file for any read, and do so again for each that comes meanwhile. */
+  readonly blockBytes: number | undefined;
   /** Why prefetching cannot help here. */
   readonly useless: string | undefined;
 }
@@ -64,7 +68,7 @@ export function storageOf(mount: Mount, volumes: Volumes, depth = 0): Storage {
   if (mount.type === 'overlay' && depth < MAX_STACKING) {
     const layers = layersOf(mount, volumes).map((layer) => storageOf(layer, volumes, depth + 1));
     const slowest = layers.find((layer) => layer.served) ?? layers.at(0);
-    if (slowest) return { ...slowest, ownPages: false };
+    if (slowest) return Object.assign(slowest, { ownPages: false });
   }
   const block = blockDeviceOf(mount);
   const served = SERVED.test(mount.type) || isReachedThroughServer(mount, volumes);
@@ -77,6 +81,7 @@ export function storageOf(mount: Mount, volumes: Volumes, depth = 0): Storage {
     ownPages: OWN_PAGES.test(mount.type),
     // A multiple of every page size.
     pieceBytes: Math.max(1, Math.floor(capBytes / 65_536)) * 65_536,
+    blockBytes: mount.type.startsWith('fuse') ? FUSE_BLOCK_BYTES : undefined,
     useless: whyUseless(mount),
   };
 }

@@ -6,11 +6,14 @@ export class UnqueuedLatency {
   private reads = 0;
   private typicalMs: number | undefined;
   private quickestQueuedMs: number | undefined;
+  /** Of the reads that also timed the link: the one with the fewest bytes to wait for, and the best rate of any. */
+  private lightest = { readMs: 0, loadBytes: Infinity };
+  private bytesPerMs = 0;
 
   /** A busy CPU delays many reads and a hole in a file hastens a few, so this is the lowest eighth's slowest. */
   get ms(): number | undefined {
     const { recentMs, quickestQueuedMs } = this;
-    if (recentMs.length === 0) return quickestQueuedMs;
+    if (recentMs.length === 0) return quickestQueuedMs ?? this.apartFromLink;
     this.typicalMs ??= Float64Array.from(recentMs).sort()[recentMs.length >> 3];
     return recentMs.length < RECENT_READS / 8
       ? Math.min(this.typicalMs, quickestQueuedMs ?? Infinity)
@@ -24,5 +27,18 @@ export class UnqueuedLatency {
     }
     this.recentMs[this.reads++ % RECENT_READS] = readMs;
     this.typicalMs = undefined;
+  }
+
+  /** A read waited for `loadBytes`, its own included, while ours together came in at `bytesPerMs`. */
+  noteLoaded(readMs: number, loadBytes: number, bytesPerMs: number): void {
+    this.bytesPerMs = Math.max(this.bytesPerMs, bytesPerMs);
+    if (loadBytes < this.lightest.loadBytes) this.lightest = { readMs, loadBytes };
+  }
+
+  /** The link is at least as fast as it was seen to be, so this errs low. It means little unless it is most of the read. */
+  private get apartFromLink(): number | undefined {
+    const { readMs, loadBytes } = this.lightest;
+    const latencyMs = readMs - loadBytes / this.bytesPerMs;
+    return latencyMs > readMs / 2 ? latencyMs : undefined;
   }
 }

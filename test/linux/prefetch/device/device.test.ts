@@ -13,3 +13,13 @@ function latencyAfterSmallReadBeside(otherBytes) {
 test('a small read behind megabytes of our own does not time the device', () => {
   expect([4096, 4 << 20].map(latencyAfterSmallReadBeside)).toEqual([17, undefined]);
 });
+
+test('small reads form no backlog while a large file has pages to come', () => {
+  const device = new Device({ served: false }, undefined, () => DEFAULT_LIMITS);
+  device.throttle.noteRate(100);
+  const before = device.roomForPredicted(false, 0);
+  const turn = device.begin({ opened: true, request: {}, hasLater: true }, { extents: 1, bytes: 1 }, 1, 0);
+  const during = device.roomForPredicted(false, 0);
+  device.end(turn, { kind: 'resident' }, 1);
+  expect([before, during, device.roomForPredicted(false, 1)]).toEqual([192, 63, 192]);
+});

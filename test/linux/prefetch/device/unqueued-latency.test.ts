@@ -25,3 +25,12 @@ test('until enough reads have gone unqueued, the quickest of all stands for it',
 test('it follows a device that has become slow', () => {
   expect(after({ reads: 40, ms: 2 }, { reads: 64, ms: 30 })).toBe(30);
 });
+
+test('where every read had bulk before it, it is the lightest one less its time on the link', () => {
+  const latency = new UnqueuedLatency();
+  latency.noteLoaded(34, 1_000_000, 30_000);
+  // So far the link may be all of it.
+  expect(latency.ms).toBeUndefined();
+  latency.noteLoaded(62, 8_000_000, 250_000);
+  expect(latency.ms).toBe(30);
+});
