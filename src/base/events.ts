@@ -47,6 +47,11 @@ export interface ExecEvent extends FileEvent {
   touches?: boolean;
   /** The command, or the one around it, was seen in full lately, so this process and its forks may leave out opens of cached files. */
   abridged?: boolean;
+  /**
+   * It is one of a crowd of new commands of its binary inside one run, as compilers are. It and its forks may leave out
+   * the small files and the touches that others of the crowd have just reported.
+   */
+  crowded?: boolean;
 }
 
 /** The process is racing through cached files. From now on it and its forks may leave those out. Traces have none. */

@@ -7,7 +7,7 @@ import { ControlServer } from '../control/server.js';
 import type { Model } from '../engine/model/model.js';
 import { MountTable } from '../linux/mounts/mount-table.js';
 import { Resources } from '../linux/prefetch/memory/resources.js';
-import { fitHeapTo, optimiseSparingly } from '../linux/system/runtime.js';
+import { fitHeapTo, optimiseSparingly, updateShapes } from '../linux/system/runtime.js';
 import { StateDirectory } from '../store/state-directory.js';
 import { messageOf } from '../base/failure.js';
 import { type BytePath, printable } from '../base/path.js';
@@ -141,6 +141,7 @@ export class Daemon implements DaemonParts {
       (error) => this.logger.debug(`The rehearsal failed: ${printable(messageOf(error))}.`),
     );
     await Promise.all([attached, rehearsed]);
+    updateShapes(pipeline);
     optimiseSparingly();
     if (!this.stopping) this.notifier.ready();
   }

@@ -2,7 +2,7 @@ import type { LogRecord } from '../control/api.js';
 import type { Model } from '../engine/model/model.js';
 import type { Volumes } from '../linux/mounts/volumes.js';
 import { Engine } from '../engine/plan/engine.js';
-import type { PrefetchRequest, PrefetchResult, PrefetchSink } from '../engine/plan/requests.js';
+import type { PrefetchRequest, PrefetchResult, PrefetchSink, ReadResult } from '../engine/plan/requests.js';
 import type { Prefetcher } from '../linux/prefetch/prefetcher.js';
 import { Probe, type ProbeOptions } from '../linux/probe/probe.js';
 import type { StreamEvent } from '../base/events.js';
@@ -21,11 +21,16 @@ export interface PipelineOptions extends Pick<ProbeOptions, 'onState' | 'onWarni
   onRecord?: (record: LogRecord) => void;
 }
 
-/** A window that reads no further ahead than this must hear of each open at once. */
-const NEAR_FILES = 32;
-/** A deeper one outlasts this, and each wake-up that is saved leaves the CPU to the program. */
-const FAR_PATIENCE_MS = 25;
+/** A deep window outlasts this, and each wake-up that is saved leaves the CPU to the program. */
+const MOST_PATIENCE_MS = 25;
+/** Faster than a start-up opens them. */
+const FILES_PER_MS = 5;
 const FIND_PAUSES_MS = 50;
+
+/** How long events may wait without the window running dry, or the next read being noticeably late. */
+function patienceFor({ filesAhead }: PrefetchRequest, { startMs, endMs }: ReadResult): number {
+  return Math.min(MOST_PATIENCE_MS, Math.floor(Math.max(filesAhead / FILES_PER_MS, (endMs - startMs) / 8)));
+}
 
 /** The path of an event: probe, engine, prefetcher. Every command that predicts live builds one. */
 export class Pipeline implements PrefetchSink {
@@ -75,7 +80,7 @@ export class Pipeline implements PrefetchSink {
       ...(launchedOnly ? { launchedOnly } : { uids: config.uids, cgroup: config.cgroup }),
       volumes,
       abridge: !launchedOnly && model.predictor.usesRoutes,
-      share: (path) => model.files.shared(path),
+      paths: model.files,
       onState: (state, reason) => {
         // Whatever processes do until the probe is back goes unseen, their execs and exits included.
         if (state === 'degraded') this.engine.reset();
@@ -95,10 +100,9 @@ export class Pipeline implements PrefetchSink {
   }
 
   submit(request: PrefetchRequest, done: (result: PrefetchResult) => void): void {
-    const isNear = request.filesAhead < NEAR_FILES;
     this.prefetcher.submit(request, (result) => {
       if (result.kind === 'read') {
-        this.probe.hurry(isNear ? 0 : FAR_PATIENCE_MS);
+        this.probe.hurry(patienceFor(request, result));
         this.probe.notePrefetch();
         // Prefetching hides which pages a program uses, so its next run should show them.
         if (request.ranges) this.probe.sampleAgain();

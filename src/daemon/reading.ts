@@ -6,7 +6,9 @@ import { Prefetcher, type PrefetcherOptions } from '../linux/prefetch/prefetcher
 
 function neverAsleep(...args: Parameters<typeof storageOf>): ReturnType<typeof storageOf> {
   const storage = storageOf(...args);
-  return { ...storage, block: storage.block && { ...storage.block, spins: false } };
+  // In place, since V8 gives a copy another shape, and the rehearsal must meet the real one.
+  if (storage.block) Object.assign(storage.block, { spins: false });
+  return storage;
 }
 
 /**

@@ -8,6 +8,7 @@ import { MountTable } from '../../linux/mounts/mount-table.js';
 import { wireReader } from '../../linux/probe/wire-reader.js';
 import { returnFreeBlocks } from '../../linux/system/allocator.js';
 import { machinePageBytes } from '../../linux/system/page-size.js';
+import { collectGarbage } from '../../linux/system/runtime.js';
 import { Pipeline } from '../pipeline.js';
 import { PROGRAMS, Script } from './script.js';
 
@@ -42,9 +43,15 @@ async function act(model: Model, config: Config, done: Rehearsed, goesOn: () => 
     const isPrefetched = (path: BytePath) =>
       outcomes.pendingFor(model.files.find(movePath(path, mount.root, mount.mountPoint))) !== undefined;
     const script = new Script(mount.kernelDevice, movePath(TOP, '/', mount.root), isPrefetched);
-    const read = wireReader(volumes, machinePageBytes(), (path) => model.files.shared(path));
-    const feed = (bytes: Buffer) => pipeline.handle(read(bytes));
+    const read = wireReader(volumes, machinePageBytes(), model.files);
+    // A read from the pipe can end inside a line.
+    const feed = (bytes: Buffer) =>
+      pipeline.handle([
+        ...read(bytes.subarray(0, bytes.length >> 1)),
+        ...read(bytes.subarray(bytes.length >> 1)),
+      ]);
     for (; goesOn(); done.runs++) {
+      pipeline.engine.tick(performance.now());
       for (const bytes of script.run(done.runs)) {
         feed(bytes);
         await Promise.all([pipeline.prefetcher.idle(), nextTurn()]);
@@ -79,6 +86,7 @@ export async function rehearse(
     model = model ? Model.load(config.predictor, model.save()) : new Model(config.predictor);
     await act(model, { ...config, filter: ADMIT_ALL }, done, hasMore);
   }
+  collectGarbage();
   returnFreeBlocks();
   return done;
 }

@@ -15,8 +15,8 @@ const RANGES = 40;
 const USER = 1000;
 /** Above any that the kernel gives. */
 const FIRST_PID = 2 ** 22 + 1;
-/** As the wire has it. */
-const PLAIN_LOOKUP = 0;
+/** As the wire has them. */
+const [LOOKED_UP, UNDECIDED] = [0, 2];
 
 interface File {
   readonly path: BytePath;
@@ -76,7 +76,10 @@ export class Script {
     }
     for (let child = 0; child < CHILDREN; child++)
       this.runChild(pid, files, scrambled(number * CHILDREN + child), run);
+    if (run.sampled && round === 0) this.record('K', pid);
     this.record('Q', pid);
+    // From another CPU's buffer.
+    this.wire.record('H', this.nowUs() - 1000);
     yield this.wire.take();
     if ((number + PROGRAMS) % 4 !== 1) for (const { path } of files) this.record('V', this.wire.idOf(path));
     yield this.wire.take();
@@ -149,9 +152,11 @@ export class Script {
     if (file.pages > 0)
       this.record('O', pid, id, file.pages * PAGE_BYTES, CACHED_BIAS + (waits ? 0 : file.pages), 2 * thread);
     else this.record('D', pid, id, PAGE_BYTES);
-    if (file.pages === 0 && (waits || id % 4 === 0) && run.cold)
-      for (const name of ['absent', 'other/absent'])
-        this.wire.withText('W', [this.nowUs(), pid, thread || pid, id, PLAIN_LOOKUP, 0], name);
+    if (file.pages === 0 && (waits || id % 4 === 0) && run.cold) {
+      this.wire.withText('W', [this.nowUs(), pid, thread || pid, id, LOOKED_UP, 0], 'absent');
+      this.wire.withText('W', [this.nowUs(), pid, thread || pid, id, UNDECIDED, 0], 'other/absent');
+      this.record('E', pid, thread || pid, LOOKED_UP);
+    }
     if (waits || run.sampled) this.usePages(pid, file, run);
   }
 

@@ -72,6 +72,11 @@ export class DeviceSpeeds {
     );
   }
 
+  /** The least that it would have waited: for one request. */
+  leastWaitMs({ device, bytes }: Read): number {
+    return bytes > 0 ? this.latencyMs(device) : 0;
+  }
+
   private of(device: string): Speed {
     let speed = this.byDevice.get(device);
     if (speed) return speed;

@@ -224,7 +224,7 @@ export class Engine {
     const { files } = model;
     const { timeMs, path, cachedPages, sizeBytes } = event;
     if (this.tickets.wanted - this.wantedAtLastCount > MAX_PREDICTIONS / 4) this.limitWindows();
-    const stream = streams.of(event.pid, timeMs);
+    const stream = streams.of(event.pid, timeMs, event.kind === 'exec');
     if (event.kind === 'exec') this.beginProgram(stream, event);
     else if (event.direct) return this.bypass(path, stream);
     const file = this.admit(path, stream);
@@ -258,24 +258,28 @@ export class Engine {
     // The file's own pages are needed before anything that follows it.
     if (files.sizes[file] > SMALL_FILE_BYTES && files.kinds[file] === KIND.file)
       this.largeFiles.opened(file, stream, opening, (ticket?.request ?? arrived)?.ranges, ticket);
-    job?.window?.begin(stream, job.touched, job.abridged);
+    job?.window?.begin(stream, job.touched, job.hasGaps);
     if (isFirst)
       this.predict(file, stream, isRouted || (job !== undefined && job.window?.isInCharge !== false));
-    if (cachedPages === 0 && sizeBytes > 0) this.planner.replayLookups(NO_FILE, stream);
+    if (cachedPages !== 0 || sizeBytes <= 0) return;
+    if (!ticket) stream.delay.noteOwnRead(timeMs);
+    this.planner.replayLookups(NO_FILE, stream);
   }
 
   private beginProgram(
     stream: PlannedStream,
-    { path, uid, root, touches, abridged, timeMs }: ExecEvent,
+    { path, uid, root, touches, abridged = false, crowded = false, timeMs }: ExecEvent,
   ): void {
     this.largeFiles.processEnded(stream.pid);
     if (root !== stream.root) this.streams.changeRoot(stream, root);
     stream.program = path;
     stream.uid = this.options.wholeRuns ? ANYONE : (uid ?? ANYONE);
-    stream.touchesUntilMs = !touches ? -Infinity : this.options.wholeRuns ? Infinity : timeMs + SAMPLE_MS;
+    if (!touches) stream.touchesUntilMs = -Infinity;
+    else if (!crowded) stream.touchesUntilMs = this.options.wholeRuns ? Infinity : timeMs + SAMPLE_MS;
     for (let job = stream.job; job && !touches; job = job.parent) job.hasUnsampled = true;
-    stream.abridged = abridged ?? false;
-    stream.nameless = stream.sharesTouches = false;
+    stream.hasGaps = abridged || crowded;
+    stream.sharesTouches = crowded;
+    stream.nameless = false;
     this.streams.startOver(stream, timeMs);
   }
 
@@ -284,7 +288,7 @@ export class Engine {
     const { model } = this;
     this.options.score?.(stream.context.best(), file, stream.context);
     // A sequence with gaps would teach the predictor successors that are none.
-    if (stream.abridged && event.kind === 'open') stream.context.follow(file);
+    if (stream.hasGaps && event.kind === 'open') stream.context.follow(file);
     else stream.context.observe(file);
     model.visit(file);
     return this.planner.advance(file, stream);

@@ -88,7 +88,12 @@ export class FileUse {
       const ranges = this.prefetched.set.lacking(next);
       if (ranges.length === 0) continue;
       const furtherUpTo = this.prefetched.ranges.length > 0 ? this.sent : undefined;
-      const ticket = this.tickets.wantPages(this.file, requester, ranges, this.opening, sure, furtherUpTo);
+      const borrowed = this.plan.source !== 'own' && this.program !== this.file && this.hits === 0;
+      const ticket = this.tickets.wantPages(this.file, requester, ranges, this.opening, {
+        sure,
+        furtherUpTo,
+        borrowed,
+      });
       if (!ticket) return;
       this.prefetched.addAll(ranges);
       // The window is a few requests long, so older ones were answered long ago.
@@ -133,8 +138,12 @@ export class FileUse {
         use.whole && !use.seen.overflowed && (use.exited || !use.stoppedMidway || use.plan.source !== 'own'),
     );
     if (isOver && areAll && uses.every((use) => use.isExact)) return { sizeBytes, seen, hidden: [] };
-    const prefetched = uses.flatMap((use) => use.prefetched.ranges);
-    if (isOver && first.sight.cold) return { sizeBytes, seen, hidden: prefetched };
+    if (isOver && first.sight.cold)
+      return {
+        sizeBytes,
+        seen,
+        hidden: ([] as number[]).concat(...uses.map((use) => use.prefetched.ranges)),
+      };
     return seen.ranges.length > 0 ? { sizeBytes, seen, hidden: 'all' } : undefined;
   }
 }

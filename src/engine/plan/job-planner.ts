@@ -39,7 +39,11 @@ export class JobPlanner {
   ) {}
 
   /** Gives the job if a route is to guide it: the one in its window, or without a window an outer job's. */
-  begin(binary: FileId, { command, place, cwd, timeMs }: ExecEvent, process: Process) {
+  begin(
+    binary: FileId,
+    { command, place, cwd, timeMs, abridged = false, crowded }: ExecEvent,
+    process: Process,
+  ) {
     if (!this.model.predictor.usesRoutes || command === 0) return undefined;
     const { uid, job: before } = process;
     const job = this.jobs.begin(
@@ -50,9 +54,11 @@ export class JobPlanner {
     process.job = job;
     if (!job || job === before) return undefined;
     if (!job.parent) process.delay.standApart();
-    job.abridged = process.abridged;
+    job.hasGaps = process.hasGaps;
+    job.hasUnsampled = process.sharesTouches;
+    job.abridged = abridged || (crowded === true && job.parent !== undefined);
     // The probe abridges new commands inside a known one, whose route has their files.
-    if (job.abridged && !before?.abridged && !this.model.routes.exact(job.command)) this.noteUnknownRun(job);
+    if (abridged && !before?.abridged && !this.model.routes.exact(job.command)) this.noteUnknownRun(job);
     const candidates = candidatesFor(this.model, job.command);
     if (candidates.length === 0) return undefined;
     if (candidates[0].distance === 0 || !isForeseen(job))

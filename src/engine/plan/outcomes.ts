@@ -1,4 +1,4 @@
-import { PAGE_BYTES, UNKNOWN } from '../../base/events.js';
+import { PAGE_BYTES, SMALL_FILE_BYTES, UNKNOWN } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
 import { noTotals, type Totals } from '../../base/totals.js';
 import type { FileId } from '../model/predictor.js';
@@ -22,6 +22,8 @@ export interface Prefetch {
   readonly endMs: number;
   readonly ranges: Ranges | undefined;
   readonly partial: boolean;
+  /** Its pages were not learned from this program, which may need only the first. */
+  readonly borrowed?: boolean;
   readonly latencyMs?: number;
   readonly trips?: number;
   /** Set for a file's further pages, which add to the bytes but are no file of their own. */
@@ -57,7 +59,7 @@ export type Settled = 'used' | 'late' | 'wasted';
 export type OutcomeListener = (prefetch: Prefetch, outcome: 'pending' | Settled, leadTimeMs?: number) => void;
 
 /** A file may serve a program later still, but that was not what was predicted. */
-const PENDING_MS = 60_000;
+export const PENDING_MS = 60_000;
 /** How long after its open a program that goes on running may show that a file's first pages had gone. */
 const IN_USE_MS = 1000;
 const MAX_PENDING = 65_536;
@@ -244,17 +246,30 @@ export class Outcomes {
   private judge(pending: Pending): void {
     const { prefetch, missedPages } = pending;
     const { timeMs: openedMs, delay, threads } = pending.opening!;
-    const { bytes, device, endMs, partial, furtherUpTo, trips = 0 } = prefetch;
+    const { bytes, endMs, partial } = prefetch;
     const missedShare = missedPages > 0 ? (missedPages * PAGE_BYTES) / bytes : 0;
     if (missedShare > 1 / 2) return this.settle(pending, 'wasted');
-    const findingMs = trips * this.speeds.latencyMs(device);
-    const aloneMs = findingMs + pending.aloneMs * (1 - missedShare);
-    // Further pages are asked for ahead of their need, which is later than the open.
-    const waitedMs = Math.max(0, endMs - (furtherUpTo === undefined ? openedMs : endMs - pending.busyMs));
-    const savedMs = delay.spare(Math.max(0, aloneMs - waitedMs) / threads);
+    const savedMs = delay.spare(this.gainMs(pending, missedShare) / threads);
     if (openedMs < endMs || partial || missedPages > 0) return this.settle(pending, 'late', savedMs);
     this.leadTimes.add(openedMs - endMs);
     this.settle(pending, 'used', savedMs, openedMs - endMs);
+  }
+
+  /** What the program would have waited for the file, less what it did wait on its account. */
+  private gainMs({ prefetch, opening, busyMs, aloneMs }: Pending, missedShare: number): number {
+    const { bytes, device, startMs, endMs, furtherUpTo, borrowed, trips = 0 } = prefetch;
+    const { timeMs: openedMs, delay } = opening!;
+    const findingMs = trips * this.speeds.latencyMs(device);
+    const leastMs = this.speeds.leastWaitMs(prefetch);
+    const isSmall = bytes <= SMALL_FILE_BYTES && furtherUpTo === undefined;
+    // The difference of two like waits, which no guess may swell. A read that queued behind others has cost time.
+    if (isSmall && openedMs < endMs) return findingMs + (leastMs || aloneMs) - (endMs - openedMs);
+    // Further pages are asked for ahead of their need, which is later than the open.
+    const waitedMs = furtherUpTo === undefined ? Math.max(0, endMs - openedMs) : busyMs;
+    // The program's own reads were held up for as long as this one had the device to itself.
+    const inTheWayMs = isSmall && delay.wasReading(startMs, endMs) ? busyMs : 0;
+    const pagesMs = (borrowed && leastMs) || aloneMs * (1 - missedShare);
+    return Math.max(0, findingMs + pagesMs - waitedMs - inTheWayMs);
   }
 
   private settle(pending: Pending, outcome: Settled, savedMs = 0, leadTimeMs?: number): void {

@@ -43,6 +43,14 @@ export class Rivals {
     return positions;
   }
 
+  /** Takes the run's next file if no route has it, which leaves them ranked as they were. Cheaper than `observe`. */
+  missAll(file: FileId): boolean {
+    const { all } = this;
+    if (all.some((itinerary) => itinerary.hasMoved || itinerary.positionOf(file) !== undefined)) return false;
+    for (const itinerary of all) itinerary.misses++;
+    return true;
+  }
+
   rank(): void {
     const least = Math.min(...this.all.map(({ penalty }) => penalty));
     this.leaders = this.all.filter(({ penalty }) => penalty === least);

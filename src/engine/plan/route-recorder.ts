@@ -34,14 +34,14 @@ export class RouteRecorder {
     const { command, touched, window } = job;
     const own = routes.exact(command);
     const showsNothing = touched.size === 0 && job.dropped.size === 0 && !uses;
-    if ((job.abridged || job.scanned) && own) this.model.visitAll(own.stops);
+    if (job.hasGaps && own) this.model.visitAll(own.stops);
     if (job.abridged && own && job.dropped.size === 0 && !uses && isGlimpseOf(own, touched))
       return routes.record(command, touched, { ...own, generation: this.latestGeneration(own) });
     if (job.abridged ? !own : showsNothing) return;
 
     const guide = window && window.guide.hits > window.guide.misses ? window.guide : undefined;
     // Its first files would hide the whole route that it followed.
-    if (job.scanned && !own && guide) return;
+    if (job.hasGaps && !own && guide) return;
     const isMoved = guide !== undefined && guide.support > 0;
     const known = own ?? (guide && (isMoved || guide.distance === 0) ? guide.route : undefined);
     const before = known && isMoved ? renamed(known, (file) => guide.here(file)) : known;
@@ -86,7 +86,7 @@ export class RouteRecorder {
   }
 
   private stopsOf(
-    { touched, dropped, abridged, scanned }: Job<RouteWindow>,
+    { touched, dropped, hasGaps }: Job<RouteWindow>,
     old: Uint32Array | undefined,
     replayed: readonly number[],
   ): Uint32Array {
@@ -97,11 +97,7 @@ export class RouteRecorder {
     // A moved stop that was never opened is only a guess.
     const stays = (stop: number) =>
       isLookup(stop) || (visits[fileAt(stop)] > 0 && !dropped.has(fileAt(stop)));
-    return blend(
-      old?.filter(stays),
-      run,
-      this.wholeRuns ? 'all' : abridged || scanned ? 'absent' : undefined,
-    );
+    return blend(old?.filter(stays), run, this.wholeRuns ? 'all' : hasGaps ? 'absent' : undefined);
   }
 
   private pagesOf(

@@ -87,10 +87,10 @@ export class RouteWindow extends Window {
     this.extend(requester, touched);
   }
 
-  /** An `abridged` run will not report the files that are cached, so they get no place in the window. */
-  begin(requester: Requester, touched: ReadonlySet<number>, abridged: boolean): void {
+  /** A run that `hasGaps` may not report the files that are cached, so they get no place in the window. */
+  begin(requester: Requester, touched: ReadonlySet<number>, hasGaps: boolean): void {
     const { distance } = this.guide;
-    if (abridged) this.passesOver = (file) => this.tickets.seemsWarm(file, requester.lastMs);
+    if (hasGaps) this.passesOver = (file) => this.tickets.seemsWarm(file, requester.lastMs);
     const depth =
       distance === 0 ? OWN_ROUTE_DEPTH : distance === DISTANCE.command ? FIRST_DEPTH : DEPTH_AFTER_TURN;
     this.limitByImage();
@@ -111,7 +111,8 @@ export class RouteWindow extends Window {
       guide.hit(guide.position + 1);
       if (guide.image) this.limitByImage();
       this.onTrack();
-    } else this.compare(file, requester, touched);
+    } else if (this.searchesLeft === 0 && this.rivals.missAll(file)) this.stray();
+    else this.compare(file, requester, touched);
     this.extend(requester, touched);
   }
 

@@ -41,6 +41,8 @@ export interface Ticket {
   opening?: Opening;
   /** For pages after a file's first ones: the position in their list at which they end. */
   readonly furtherUpTo?: number;
+  /** As in a Prefetch. */
+  readonly borrowed?: boolean;
   /** For a lookup or a size, whose answer goes only here. */
   readonly onAnswer?: (ticket: Ticket, result: PrefetchResult) => void;
 }
@@ -124,7 +126,9 @@ export class Tickets {
       uid: this.userToCheck(file, requester, guide),
     };
     const request = requestFor(files, file, requester, filesAhead, probability, details);
-    return this.submit(request, program === NO_FILE ? requester.program : files.path(program), {});
+    return this.submit(request, program === NO_FILE ? requester.program : files.path(program), {
+      borrowed: plan && plan.source !== 'own' && program !== file,
+    });
   }
 
   /**
@@ -136,12 +140,11 @@ export class Tickets {
     requester: Requester,
     ranges: Ranges,
     opening: Opening,
-    sure: boolean,
-    furtherUpTo?: number,
+    { sure, furtherUpTo, borrowed }: { sure: boolean } & Pick<Ticket, 'furtherUpTo' | 'borrowed'>,
   ): Ticket | undefined {
     if (this.paused) return undefined;
     const request = requestFor(this.model.files, file, requester, 0, 1, { ranges });
-    const ticket = this.submit(request, opening.program, { opening, furtherUpTo });
+    const ticket = this.submit(request, opening.program, { opening, furtherUpTo, borrowed });
     if (ticket && sure) this.sink.opened?.(request);
     return ticket;
   }
@@ -225,11 +228,11 @@ export class Tickets {
   private submit(
     request: PrefetchRequest,
     program: BytePath,
-    rest: Pick<Ticket, 'opening' | 'furtherUpTo' | 'onAnswer'>,
+    rest: Pick<Ticket, 'opening' | 'furtherUpTo' | 'borrowed' | 'onAnswer'>,
   ): Ticket | undefined {
     if (this.open.size >= MAX_TICKETS) return void this.skip(request.file, 'queue full');
     const bytes = request.lookup ? 0 : PAGE_BYTES * countPages(pagesToRead(request, request.sizeBytes));
-    const { opening, furtherUpTo, onAnswer } = rest;
+    const { opening, furtherUpTo, borrowed, onAnswer } = rest;
     const ticket: Ticket = {
       request,
       dueMs: request.dueMs,
@@ -239,6 +242,7 @@ export class Tickets {
       releasedMs: 0,
       opening,
       furtherUpTo,
+      borrowed,
       onAnswer,
     };
     this.open.add(ticket);
@@ -278,7 +282,7 @@ export class Tickets {
     const { files } = this.model;
     const isCarried = files.origins[file] !== NO_FILE && files.visits[file] <= (ticket.opening ? 1 : 0);
     const carriedFrom = isCarried ? files.path(files.origins[file]) : undefined;
-    const { program, furtherUpTo } = ticket;
+    const { program, furtherUpTo, borrowed } = ticket;
     switch (result.kind) {
       case 'skipped':
         if (result.wouldRead)
@@ -306,6 +310,7 @@ export class Tickets {
           endMs,
           ranges,
           partial,
+          borrowed,
           latencyMs,
           trips,
           furtherUpTo,

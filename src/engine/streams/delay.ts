@@ -11,6 +11,9 @@ export class Delay {
   threads = 1;
   private ms: number;
   private children = 0;
+  /** The latest stretch in which it kept having to read files by itself. */
+  private readFromMs = -Infinity;
+  private readUntilMs = -Infinity;
   /** The greatest delay of its own, or of a child that has ended. */
   private mostMs = 0;
   private activeMs: Map<number, number> | undefined;
@@ -46,7 +49,16 @@ export class Delay {
     if (thread === 0 && activeMs.size === 1) this.activeMs = undefined;
   }
 
-  /** The process was spared this much. Gives how much of that the command as a whole gains. */
+  noteOwnRead(atMs: number): void {
+    if (atMs - this.readUntilMs >= SILENT_MS) this.readFromMs = atMs;
+    this.readUntilMs = atMs;
+  }
+
+  wasReading(fromMs: number, untilMs: number): boolean {
+    return this.readFromMs <= untilMs && this.readUntilMs >= fromMs;
+  }
+
+  /** The process was spared this much, or held up if it is negative. Gives how much of that the command as a whole gains. */
   spare(waitMs: number): number {
     this.ms += waitMs;
     const gainMs = Math.max(0, this.ms - this.command.ms);

@@ -6,14 +6,14 @@ export class Job<W> {
   readonly touched = new Set<number>();
   /** Files that it opened with O_DIRECT, which leave its route. */
   readonly dropped = new Set<number>();
-  /** Some process of it does not report its touches of pages. */
+  /** Some process of it does not report all its touches of pages. */
   hasUnsampled = false;
   /** A closed job learns nothing more, but stays as a link to its parent. */
   open = true;
-  /** Its own process leaves out opens of cached files, so what `touched` lacks may have been needed all the same. */
+  /** Some opens of cached files go unreported, so what `touched` lacks may have been needed all the same. */
+  hasGaps = false;
+  /** Its gaps begin at its exec, and it is no run to make a route from: its command or a job around it has one. */
   abridged = false;
-  /** Some process of it was scanning, with the same effect. What it did show is learned even without a route. */
-  scanned = false;
   /** Processes and jobs directly inside this one. */
   members = 0;
   lastMs: number;

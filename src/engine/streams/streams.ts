@@ -28,8 +28,8 @@ export class Stream<W, J> {
   /** Until then its touches of pages are reported, cached or not. */
   touchesUntilMs = -Infinity;
   /** Some of its opens go unreported. */
-  abridged = false;
-  /** It has forked or been forked since its exec. A touch is reported for only one of such relatives. */
+  hasGaps = false;
+  /** It is one of a crowd, or has forked or been forked since its exec. A touch is reported for only one of such relatives. */
   sharesTouches = false;
   /** Its program was forgotten, and is not to be named in reports again. */
   nameless = false;
@@ -80,11 +80,13 @@ export class Streams<W, J> {
     return this.byPid.get(pid);
   }
 
-  /** A process not heard of before starts with an empty context. */
-  of(pid: number, nowMs: number): Stream<W, J> {
+  /** A process not heard of before starts with an empty context. One that `execs` is about to say who it is. */
+  of(pid: number, nowMs: number, execs = false): Stream<W, J> {
     let stream = this.byPid.get(pid);
     if (!stream) {
-      const { program, uid, root } = this.identify(pid);
+      const { program, uid, root } = execs
+        ? { program: '', uid: ANYONE, root: undefined }
+        : this.identify(pid);
       stream = this.add(new Stream(pid, this.model.predictor.start(), program, nowMs));
       stream.uid = uid;
       this.changeRoot(stream, root);
@@ -103,7 +105,7 @@ export class Streams<W, J> {
     child.root = parent.root;
     child.container = parent.container;
     child.touchesUntilMs = parent.touchesUntilMs;
-    child.abridged = parent.abridged;
+    child.hasGaps = parent.hasGaps;
     child.sharesTouches = parent.sharesTouches = true;
     this.jobs.join(child.job);
     this.add(child);
@@ -113,8 +115,8 @@ export class Streams<W, J> {
   scan(pid: number, nowMs: number): void {
     const stream = this.of(pid, nowMs);
     stream.context = this.model.predictor.start();
-    if (this.jobs.boot) this.jobs.boot.scanned = true;
-    for (let job = stream.job; job; job = job.parent) job.scanned = true;
+    if (this.jobs.boot) this.jobs.boot.hasGaps = true;
+    for (let job = stream.job; job; job = job.parent) job.hasGaps = true;
   }
 
   exit(pid: number): void {

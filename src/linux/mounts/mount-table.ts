@@ -79,7 +79,8 @@ export class MountTable implements Volumes {
 
   nameFrom(device: number, directory: BytePath, rest: BytePath, pid: number): BytePath | undefined {
     this.look({ exact: device !== this.own.view.root?.kernelDevice });
-    const view = this.processes.observer(pid, this.batchMs)?.view ?? this.own.view;
+    // Reading its mounts for every batch would be a tenth of the work, and an old reading costs one lookup's replay.
+    const view = this.processes.observer(pid)?.view ?? this.own.view;
     const start = view.find(device, directory);
     if (!start) {
       // The process has gone, and its mounts with it.

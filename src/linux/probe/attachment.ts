@@ -7,7 +7,7 @@ import { Batching } from './batching.js';
 import type { Platform } from './platform.js';
 import { Pump } from './pump.js';
 import { SampleRounds } from './sample-rounds.js';
-import { REQUEST, ScriptRequests } from './script-requests.js';
+import { REQUEST, ScriptRequests, TELL_OF_PREFETCH_MS } from './script-requests.js';
 import { buildScript } from './script.js';
 import { Translator } from './translator.js';
 
@@ -17,7 +17,6 @@ const ATTACH_TIMEOUT_MS = 300_000;
 const SILENCE_MS = 10_000;
 /** After that, time to read what may have come while it was this process that did not run. */
 const LAST_CHANCE_MS = 2000;
-const TELL_OF_PREFETCH_MS = 10_000;
 
 /** One run of the script, and all that the daemon knows of that run's state in the kernel. */
 export class Attachment {
@@ -47,9 +46,9 @@ export class Attachment {
     private readonly stats: ProbeStats,
   ) {
     const script = buildScript({ ...options, token: this.requests.token, tracefs: platform.tracefs });
-    this.translator = new Translator(this.names, options.volumes, stats, machinePageBytes(), options.share);
+    this.translator = new Translator(this.names, options.volumes, stats, machinePageBytes(), options.paths);
     this.pump = new Pump(script, platform, {
-      name: (piece) => this.names.add(piece),
+      names: this.names,
       records: (records, offsetMs) => this.deliver(records, offsetMs),
       lost: (count) => (stats.lost += count),
       silence: () => this.batching.noteSilence(),

@@ -8,6 +8,8 @@ const MIN_PATIENCE_MS = 2;
 /** One read from sleep costs bpftrace and the daemon up to 1 ms on a virtual machine, so this keeps to 1%. */
 const MAX_PATIENCE_MS = 100;
 const HURRY_MS = 25;
+/** A program that has paused for less than QUIET_MS goes on with its burst, and its window is no deeper than before. */
+const LATEST_HURRY_MS = 2 * QUIET_MS;
 /** At most this many should collect in the kernel; its smallest buffer holds about 8,000. */
 const MAX_WAITING_EVENTS = 2000;
 
@@ -28,6 +30,7 @@ export class Batching {
   private lastWaitMs = -Infinity;
   private silent = false;
   private hurried = { patienceMs: 0, untilMs: -Infinity };
+  private latest = { patienceMs: 0, untilMs: -Infinity };
 
   note(events: readonly StreamEvent[], nowMs: number): void {
     this.silent = false;
@@ -55,6 +58,7 @@ export class Batching {
   hurry(nowMs: number, patienceMs = 0): boolean {
     const beforeMs = this.mostPatienceMs(nowMs);
     if (patienceMs <= beforeMs) this.hurried = { patienceMs, untilMs: nowMs + HURRY_MS };
+    this.latest = { patienceMs, untilMs: nowMs + LATEST_HURRY_MS };
     return patienceMs < beforeMs;
   }
 
@@ -65,6 +69,7 @@ export class Batching {
   }
 
   private mostPatienceMs(nowMs: number): number {
-    return nowMs < this.hurried.untilMs ? this.hurried.patienceMs : MAX_PATIENCE_MS;
+    if (nowMs < this.hurried.untilMs) return this.hurried.patienceMs;
+    return nowMs < this.latest.untilMs ? this.latest.patienceMs : MAX_PATIENCE_MS;
   }
 }

@@ -1,6 +1,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { accessSync, closeSync, constants, openSync, readSync } from 'node:fs';
 import { cpus } from 'node:os';
+import { hearOnlyOfExits } from '../system/child-signal.js';
 import { memoryFile } from '../system/memory-file.js';
 import { Decoder } from './decoder.js';
 import { LastWords } from './last-words.js';
@@ -102,12 +103,13 @@ export class Bpftrace {
     } finally {
       if (types !== undefined) closeSync(types);
     }
+    hearOnlyOfExits();
     this.child.stdin?.on('error', () => {}).end(script.text);
     const text = (line: string) => {
       this.lastWords.add(line);
       onMessage(line);
     };
-    const lines = new Decoder({ text, record() {}, name() {} });
+    const lines = new Decoder(text);
     this.child.stderr?.on('data', (chunk: Buffer) => lines.push(chunk));
     // Its very last line may be unfinished.
     this.child.stderr?.on('end', () => lines.push(Buffer.from('\n')));

@@ -54,19 +54,17 @@ export interface NamePiece {
   bytes: BytePath;
 }
 
-export interface DecoderSink {
-  record(record: WireRecord): void;
-  name(piece: NamePiece): void;
-  /** Any other line: a message from bpftrace, cut to a bounded length. */
-  text(line: string): void;
-}
-
 export class Decoder {
   private readonly partial = Buffer.alloc(MAX_LINE_BYTES + 1);
   private partialBytes = 0;
   private readonly piece = Buffer.alloc(PIECE_BYTES);
 
-  constructor(private readonly sink: DecoderSink) {}
+  /** `onText` gets any other line: a message from bpftrace, cut to a bounded length. */
+  constructor(
+    private readonly onText: (line: string) => void,
+    private readonly records: { push(record: WireRecord): void } = { push() {} },
+    private readonly names: { add(piece: NamePiece): void } = { add() {} },
+  ) {}
 
   /** Chunks may end anywhere, and are not kept. */
   push(chunk: Buffer): void {
@@ -84,7 +82,7 @@ export class Decoder {
 
   private line(bytes: Buffer, start: number, end: number): void {
     if (start === end || (end - start <= MAX_LINE_BYTES && this.parse(bytes, start, end))) return;
-    this.sink.text(bytes.toString('latin1', start, Math.min(end, start + MAX_LINE_BYTES)));
+    this.onText(bytes.toString('latin1', start, Math.min(end, start + MAX_LINE_BYTES)));
   }
 
   private parse(bytes: Buffer, start: number, end: number): boolean {
@@ -102,15 +100,15 @@ export class Decoder {
       fields[field] = value;
     }
     if (kind !== 'N' && kind !== 'W') {
-      if (at === end) this.sink.record({ kind, fields });
+      if (at === end) this.records.push({ kind, fields });
       return at === end;
     }
     const size = Math.min(PIECE_BYTES, fields[count - 2] - fields[count - 1]);
     if (size < 0 || !this.readPiece(bytes, at, end)) return false;
     const text = this.piece.toString('latin1', 0, size);
-    if (kind === 'W') this.sink.record({ kind, fields, bytes: text });
+    if (kind === 'W') this.records.push({ kind, fields, bytes: text });
     else
-      this.sink.name({
+      this.names.add({
         id: fields[0],
         parent: fields[1],
         device: fields[2],

@@ -19,10 +19,14 @@ export interface Scope {
 /** What the reads that events have led to are doing. `saturated` means that further ones could only queue. */
 export type ReadLoad = 'idle' | 'reading' | 'saturated';
 
+export interface SharedPaths {
+  /** Gives an equal string that is kept anyway, so that the probe need not keep a copy. */
+  shared(path: BytePath): BytePath;
+}
+
 export interface ProbeOptions extends Scope {
   volumes: Volumes;
-  /** Gives an equal string that is kept anyway, so that the probe need not keep a copy. */
-  share?: (path: BytePath) => BytePath;
+  paths?: SharedPaths;
   /** Report each open, not only a program's first of each file. */
   repeats?: boolean;
   /** Leave out the misses of small files and, from a command's third run, cached opens. See bpf/runs.bt. */
@@ -49,3 +53,11 @@ export interface ProbeStats {
   restarts: number;
   bpftracePid: number | undefined;
 }
+
+export const noProbeStats = (): ProbeStats => ({
+  seen: 0,
+  lost: 0,
+  skipped: {},
+  restarts: 0,
+  bpftracePid: undefined,
+});

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure, messageOf } from '../../base/failure.js';
 import { formatDuration } from '../../base/units.js';
 import { Attachment } from './attachment.js';
-import type { ProbeOptions, ProbeState, ProbeStats } from './options.js';
+import { noProbeStats, type ProbeOptions, type ProbeState } from './options.js';
 import { checkPlatform } from './platform.js';
 import { TOUCH_METHODS, touchSource } from './touch-source.js';
 
@@ -18,7 +18,7 @@ const ATTACH_ADVICE =
 /** Runs bpftrace, starts it again when it fails, and turns its output into ordered events with real paths. */
 export class Probe {
   state: ProbeState = 'starting';
-  readonly stats: ProbeStats = { seen: 0, lost: 0, skipped: {}, restarts: 0, bpftracePid: undefined };
+  readonly stats = noProbeStats();
   private attachment: Attachment | undefined;
   private readonly stopping = new AbortController();
 

@@ -1,6 +1,7 @@
 import { closeSync } from 'node:fs';
 import { Bpftrace, type Script, type Tools } from './bpftrace.js';
-import { Decoder, type NamePiece, type WireRecord } from './decoder.js';
+import { Decoder, type WireRecord } from './decoder.js';
+import type { NameTable } from './names.js';
 import type { ReadLoad } from './options.js';
 import { ReorderQueue } from './reorder-queue.js';
 import { Pipe } from './pipe.js';
@@ -10,7 +11,7 @@ const MAX_QUEUED = 16384;
 /** With the receiver's work, about 3 ms of the event loop. */
 const MAX_BATCH = 512;
 /** While reads are under way. Their reports must not wait for a long batch, and code that is still cold is slow. */
-const SHORT_BATCH = 48;
+const SHORT_BATCH = 32;
 /** How long records may wait while a device has all the work that it can take, and more in line. */
 const MAX_YIELD_MS = 100;
 const YIELD_RECHECK_MS = 2;
@@ -24,7 +25,7 @@ const PATIENT_RECHECK_MS = 5;
 const CATCH_UP_MS = 2;
 
 export interface PumpSink {
-  name(piece: NamePiece): void;
+  readonly names: NameTable;
   /** In order of time. `offsetMs` leads from the kernel's clock to that of `performance.now()`. */
   records(records: WireRecord[], offsetMs: number): void;
   /** bpftrace dropped this many. */
@@ -61,11 +62,7 @@ export class Pump {
     private readonly sink: PumpSink,
   ) {
     const text = (line: string) => this.text(line);
-    const decoder = new Decoder({
-      record: (record) => this.queue.push(record),
-      name: (piece) => sink.name(piece),
-      text,
-    });
+    const decoder = new Decoder(text, this.queue, sink.names);
     const onBytes = (bytes: Buffer) => {
       this.bytesRead += bytes.length;
       decoder.push(bytes);
@@ -126,13 +123,13 @@ export class Pump {
     }
     const batch = load === 'idle' ? MAX_BATCH : SHORT_BATCH;
     const progress = this.fill(batch, patient || this.sink.patienceMs() > 0 ? CATCH_UP_MS : 0);
-    const crowded = this.queue.length >= MAX_QUEUED;
-    const records = this.queue.take(crowded ? Infinity : this.safeUs, batch);
+    const untilUs = this.queue.length >= MAX_QUEUED ? Infinity : this.safeUs;
+    const records = this.queue.take(untilUs, batch);
     if (records.length > 0) this.sink.records(records, this.offsetMs);
     else if (patient && progress === 'caught up' && this.queue.length === 0) this.sink.silence();
     if (this.closed) return;
 
-    const behind = progress === 'unread' || records.length === batch;
+    const behind = progress === 'unread' || this.queue.has(untilUs);
     if (!behind) this.behindSinceMs = undefined;
     const patienceMs = this.sink.patienceMs();
     this.pipe.listen(!behind && patienceMs === 0);

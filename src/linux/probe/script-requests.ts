@@ -11,6 +11,8 @@ export const REQUEST = {
   sampleAgain: 5,
   prefetched: 6,
 } as const;
+/** The least time between two `prefetched` requests. */
+export const TELL_OF_PREFETCH_MS = 10_000;
 const SERIALS = 128;
 /** A request is lost when the probe is not attached yet, and its answer when the buffer is full. */
 const RETRY_MS = [25, 250, 2000];

@@ -4,11 +4,13 @@ import { SMALL_FILE_BYTES } from '../../base/events.js';
 import { BadInput, Failure } from '../../base/failure.js';
 import { installedFile } from '../../base/installation.js';
 import { printable } from '../../base/path.js';
+import { PENDING_MS } from '../../engine/plan/outcomes.js';
 import { machinePageBytes } from '../system/page-size.js';
 import { BTF, type Script } from './bpftrace.js';
 import { KernelTypes } from './kernel-types.js';
 import { expandMacros, type Settings } from './macros.js';
 import type { ProbeOptions, Scope } from './options.js';
+import { TELL_OF_PREFETCH_MS } from './script-requests.js';
 import { withStructs } from './structs.js';
 import { canFindMappings, canFollowFaults, isLinuxAtLeast, touchSource } from './touch-source.js';
 
@@ -102,6 +104,7 @@ export function buildScript(options: ScriptOptions): Script {
     BACKING_FILES: Number(types.member('backing_file', 'user_path') !== undefined),
     DIRECT_FLAG: constants.O_DIRECT,
     PAGE_SHIFT: Math.log2(machinePageBytes()),
+    PREFETCH_LIFETIME_US: 1000 * (PENDING_MS + TELL_OF_PREFETCH_MS),
     SMALL_FILE_BYTES,
   });
   return { text: withStructs(withoutMissing(script, events), types), types: types.integersOnly() };

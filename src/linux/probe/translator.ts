@@ -11,10 +11,12 @@ import { CACHED_BIAS, type WireRecord } from './decoder.js';
 import { Lookups } from './lookups.js';
 import { NO_SLOT } from './name-columns.js';
 import type { NameTable } from './names.js';
-import type { ProbeStats } from './options.js';
+import type { ProbeStats, SharedPaths } from './options.js';
 
 const INODES_FULL = 1;
 const MAX_EXECS_UNDER_WAY = 1024;
+/** As in bpf/runs.bt. */
+const [ABRIDGED, CROWDED] = [1, 2];
 const MAX_EARLY_RUNS = 64;
 
 interface EarlyRun {
@@ -46,7 +48,7 @@ export class Translator {
     private readonly volumes: Volumes,
     private readonly stats: ProbeStats,
     machinePageBytes: number,
-    private readonly share: (path: BytePath) => BytePath = (path) => path,
+    private readonly paths?: SharedPaths,
   ) {
     this.pagesPerMachinePage = machinePageBytes / PAGE_BYTES;
   }
@@ -128,12 +130,12 @@ export class Translator {
   private exec(fields: number[]): void {
     const [command, place, directory, uid] = fields.slice(8);
     const touches = fields[7] !== 0;
-    const abridged = fields[12] !== 0;
+    const [abridged, crowded] = [fields[12] === ABRIDGED, fields[12] === CROWDED];
     this.load(fields, (file) => {
       const container = this.volumes.containerAt?.(fields[13], file.pid);
       // Different images have the same working directories.
       const [cwd, root] = [container?.layers ?? directory, container && fields[13]];
-      this.events.push({ kind: 'exec', ...file, command, place, cwd, root, uid, touches, abridged });
+      this.events.push({ kind: 'exec', ...file, command, place, cwd, root, uid, touches, abridged, crowded });
       this.lookups.executed(file.pid, file.path);
     });
   }
@@ -230,7 +232,7 @@ export class Translator {
     const inside = names.inside(slot);
     const path = inside && this.volumes.name(devices[slot], inside, pid);
     if (!path) return undefined;
-    names.setPath(slot, this.share(path), generation);
+    names.setPath(slot, this.paths?.shared(path) ?? path, generation);
     return paths[slot];
   }
 

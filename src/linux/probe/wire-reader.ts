@@ -1,8 +1,8 @@
 import type { StreamEvent } from '../../base/events.js';
-import type { BytePath } from '../../base/path.js';
 import type { Volumes } from '../mounts/volumes.js';
 import { Decoder } from './decoder.js';
 import { NameTable } from './names.js';
+import { noProbeStats, type SharedPaths } from './options.js';
 import { ReorderQueue } from './reorder-queue.js';
 import { Translator } from './translator.js';
 
@@ -10,18 +10,14 @@ import { Translator } from './translator.js';
 export function wireReader(
   volumes: Volumes,
   pageBytes: number,
-  share?: (path: BytePath) => BytePath,
+  paths?: SharedPaths,
 ): (bytes: Buffer) => StreamEvent[] {
   const [names, queue] = [new NameTable(), new ReorderQueue()];
-  const stats = { seen: 0, lost: 0, skipped: {}, restarts: 0, bpftracePid: undefined };
-  const translator = new Translator(names, volumes, stats, pageBytes, share);
-  const decoder = new Decoder({
-    record: (record) => queue.push(record),
-    name: (piece) => names.add(piece),
-    text(line) {
-      throw new Error(`the probe would not print "${line}"`);
-    },
-  });
+  const translator = new Translator(names, volumes, noProbeStats(), pageBytes, paths);
+  const refuse = (line: string) => {
+    throw new Error(`the probe would not print "${line}"`);
+  };
+  const decoder = new Decoder(refuse, queue, names);
   return (bytes) => {
     decoder.push(bytes);
     return translator.translate(queue.take(Infinity, Infinity), 0);

@@ -1,6 +1,8 @@
+import { EventEmitter } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
 import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 
 /**
  * V8 complains on standard error of a flag that it does not know, and cannot be asked first. So a later
@@ -32,6 +34,9 @@ const OPTIMISING = {
     '--no-turbo-inlining',
   ],
 };
+
+/** Otherwise each function that the rehearsal left small or nearly hot would be compiled at its next few calls. */
+const NOT_NEARLY_HOT = ['--max-bytecode-size-for-early-opt=0', '--ticks-before-optimization=5'];
 
 /** Once its heap has grown and work has stopped, V8 collects several times over. The first gives nearly all back. */
 const REDUCE_ONCE = V8 === OLDEST_V8 ? '--memory-reducer-single-gc' : '--memory-reducer-gc-count=1';
@@ -69,7 +74,28 @@ export function fitHeapTo(modelFiles: number): void {
 
 /** What a rehearsal has not made hot is rare, and compiling it would cost warm programs more than running it does. */
 export function optimiseSparingly(): void {
-  OPTIMISING.brief.forEach(setFlag);
+  [...OPTIMISING.brief, ...(V8 === OLDEST_V8 ? NOT_NEARLY_HOT : [])].forEach(setFlag);
+}
+
+/** Otherwise the first programs would pay for collecting what the daemon's start left behind. */
+export function collectGarbage(): void {
+  setFlag('--expose-gc');
+  (runInNewContext('globalThis.gc') as (() => void) | undefined)?.();
+}
+
+/**
+ * When a field first holds a fraction, V8 retires its class's shape. An older object keeps that until it is next
+ * used, and any optimised function that meets it first is thrown away. So after a rehearsal, bring up to date the
+ * objects that `root` leads to through fields.
+ */
+export function updateShapes(root: object): void {
+  const objects = new Set([root]);
+  for (const object of objects) {
+    if (Symbol.iterator in object || object instanceof EventEmitter) continue;
+    Object.assign(object, {});
+    for (const value of Object.values(object) as unknown[])
+      if (typeof value === 'object' && value !== null) objects.add(value);
+  }
 }
 
 export function tuneRuntime(life: keyof typeof OPTIMISING = 'long'): void {

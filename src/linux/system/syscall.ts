@@ -10,6 +10,7 @@ const NUMBERS = {
   memfd_create: [319, 279],
   ppoll: [271, 73],
   pipe2: [293, 59],
+  rt_sigaction: [13, 134],
   sendto: [44, 206],
   socket: [41, 198],
 } as const;

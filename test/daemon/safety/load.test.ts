@@ -11,10 +11,9 @@ import { numbered, on, startReader, train, treeOf } from '../../support/reader.j
 const MAX_FILES = 5000;
 const names = numbered('app/f', 30);
 
-/** Each rename of the directory makes a thousand paths that nobody has seen. A file without pages keeps it from being a scan. */
+/** Each rename of the directory makes a thousand paths that nobody has seen. Files without pages keep it from being a scan. */
 const FLOOD = `chdir shift; ($from, $to) = @ARGV; mkdir $from;
-  open F, ">", "$from/cold"; truncate F, 1; open F, "$from/cold";
-  open F, ">", "$from/$_" for 1..1000;
+  open F, ">", "$from/$_" and truncate F, 1 for 1..1000;
   for $round ($from..$to) { open F, "$round/$_" for 1..1000; rename $round, $round + 1 }`;
 
 function floodableDisk(files = {}) {

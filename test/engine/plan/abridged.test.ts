@@ -126,3 +126,30 @@ test("scans leave the boot's route as it is", () => {
   }
   expect(machine.engine.replayBoot(machine.nowMs)).toBe(1 + files.length);
 });
+
+/** A build whose compilers, a crowd, each report one header that no other has. */
+function build(machine) {
+  machine.run('/make', {}, (pid) => {
+    for (const [command, header] of files.slice(0, 5).entries()) {
+      machine.send({ kind: 'fork', pid, child: machine.lastPid + 1 });
+      machine.run('/cc', { command: 10 + command, crowded: true }, [header]);
+    }
+  });
+}
+
+test('a crowd teaches the run around it in full, and gets no routes and no request for a full report', () => {
+  const onUnknownRun = vi.fn();
+  const machine = new Runs({ onUnknownRun });
+  build(machine);
+  expect([machine.model.routes.count, expectedOn(machine, '/make')]).toEqual([1, 6]);
+  expect(onUnknownRun).not.toHaveBeenCalled();
+  for (let run = 0; run < 2; run++) machine.run('/make', {}, ['/other']);
+  expect(expectedOn(machine, '/make')).toBe(1);
+});
+
+test('one of a crowd that no run is around any more is learned as far as it shows, and erases nothing', () => {
+  const machine = new Runs();
+  machine.run('/cc', { crowded: true }, files.slice(0, 5));
+  for (let run = 0; run < 5; run++) machine.run('/cc', { crowded: true }, files.slice(0, 1));
+  expect(expectedOn(machine, '/cc')).toBe(5);
+});

@@ -45,6 +45,17 @@ test('pages outlast runs without a miss', () => {
   expect(rangesQueued(machine)).toEqual([[500, 32]]);
 });
 
+test('one of a crowd keeps the pages that the others may have reported for it', () => {
+  const machine = runCold(new Runs(), [500, 32, 900, 8], { touches: true });
+  for (let run = 0; run < 4; run++)
+    machine.run('/script', { touches: true }, (pid) => {
+      machine.send({ kind: 'fork', pid, child: machine.lastPid + 1 });
+      runCold(machine, [900, 8], { touches: true, crowded: true }, { ...cold, cachedPages: 600 * MIB });
+    });
+  machine.start('/app');
+  expect(rangesQueued(machine)).toEqual([[500, 32, 900, 8]]);
+});
+
 test('a program keeps the pages that its forks leave to each other to report', () => {
   const machine = new Runs();
   machine.run('/app', { touches: true }, (pid) => {

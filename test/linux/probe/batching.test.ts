@@ -64,5 +64,15 @@ test('a lesser hurry shortens the wait, but not a greater one', () => {
     false,
     0,
   ]);
-  expect(batching.patienceMs(1050)).toBe(100);
+  expect(batching.patienceMs(1050)).toBe(25);
+});
+
+test('the latest hurry outlasts a short pause of the program, and then ends', () => {
+  const batching = afterWarmBurst(1000);
+  batching.hurry(1000, 3);
+  const patienceAt = (timeMs) => {
+    batching.note([open(timeMs)], timeMs);
+    return batching.patienceMs(timeMs);
+  };
+  expect([1090, 1180, 1270].map(patienceAt)).toEqual([3, 3, 100]);
 });

@@ -9,10 +9,8 @@ const COUNTS = { O: 6, D: 4, X: 14, I: 8, M: 5, B: 5, T: 5, E: 4, V: 2, F: 3, Q:
 
 function decode(text, cuts = []) {
   const out = { records: [], names: [], texts: [] };
-  const decoder = new Decoder({
-    record: (record) => out.records.push(record),
-    name: (piece) => out.names.push(piece),
-    text: (line) => out.texts.push(line),
+  const decoder = new Decoder((line) => out.texts.push(line), out.records, {
+    add: (piece) => out.names.push(piece),
   });
   const bytes = Buffer.from(text, 'latin1');
   const edges = [0, ...cuts.map((cut) => cut % (bytes.length + 1)).sort((a, b) => a - b), bytes.length];
