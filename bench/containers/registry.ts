@@ -5,7 +5,7 @@ import { type Containerd, containerd } from './engines.js';
 import type { Host } from './host.js';
 import type { Image } from './image.js';
 
-const [PORT, SLOW_PORT] = [5000, 5001];
+const [PORT, SLOW_PORT, KEEPING_PORT] = [5000, 5001, 5002];
 const PROXY = fileURLToPath(new URL('delaying-proxy.js', import.meta.url));
 
 /** A registry of eStargz images on a host's own loopback. A node waits for each answer as long as for lazy storage. */
@@ -24,11 +24,20 @@ export class SlowRegistry {
       ['docker-registry', 'serve', `${directory}/registry.yml`],
       answers(PORT),
     );
-    const stopProxy = await host.serve(
-      [process.execPath, PROXY, SLOW_PORT, PORT, PROFILES.lazy.latencyUs / 1000],
-      answers(SLOW_PORT),
-    );
-    return new SlowRegistry(builder, () => stopProxy().then(stopRegistry).then(builder.stop));
+    const startProxy = (port: number, ...flags: string[]) =>
+      host.serve(
+        [process.execPath, PROXY, port, PORT, PROFILES.lazy.latencyUs / 1000, ...flags],
+        answers(port),
+      );
+    const stops = [
+      await startProxy(SLOW_PORT),
+      await startProxy(KEEPING_PORT, 'keep'),
+      stopRegistry,
+      builder.stop,
+    ];
+    return new SlowRegistry(builder, async () => {
+      for (const stop of stops) await stop();
+    });
   }
 
   private constructor(
@@ -47,6 +56,11 @@ export class SlowRegistry {
     return { name: nameAt(SLOW_PORT) };
   }
 }
+
+/** The same image with the same delay, from a server that has it in memory and so takes little of the node's CPU. */
+export const fromMemory = ({ name }: { name: string }): { name: string } => ({
+  name: name.replace(`:${SLOW_PORT}/`, `:${KEEPING_PORT}/`),
+});
 
 export const pullLazily = (node: Containerd, { name }: { name: string }): Promise<string> =>
   node.images('rpull', '--plain-http', name);

@@ -51,8 +51,10 @@ export class Comparison {
     return unique(this.samples.map(({ setting }) => setting));
   }
 
-  in({ name }: { name: string }): Comparison {
-    return new Comparison(this.samples.filter(({ setting }) => setting === name));
+  in(...settings: { name: string }[]): Comparison {
+    return new Comparison(
+      this.samples.filter(({ setting }) => settings.some(({ name }) => name === setting)),
+    );
   }
 
   of(...workloads: { name: string }[]): Comparison {

@@ -11,6 +11,7 @@ import { FILES_IN_IMAGE, middle, mountPoint, similar, threads } from '../workloa
 import { nextNpm } from '../workloads/npm.js';
 import { embedding, sharing } from '../workloads/python.js';
 import type { Workload } from '../workloads/workload.js';
+import { REPEAT_ROUNDS } from './repeated.js';
 import { type Scenario, seriesOf } from './scenario.js';
 
 const ROUNDS = 3;
@@ -20,19 +21,22 @@ function change(
   setting: Setting,
   workloads: Workload[],
   findings: (figures: Figures) => Finding[],
+  rounds = ROUNDS,
 ): Scenario {
   return {
     name,
-    series: seriesOf(setting, workloads, [byDefault, ROUNDS], [earlierVmtouch, 1]),
+    series: seriesOf(setting, workloads, [byDefault, rounds], [earlierVmtouch, 1]),
     findings: ({ runs }) => findings(new Figures(runs, byDefault, earlierVmtouch)),
   };
 }
 
-export const newArgument = change('argument', newArguments, NEW_ARGUMENT, (figures) => [
-  figures.waitRemoved(0.9),
-  figures.leastWaitRemoved(0.8),
-  figures.mostBytes(1.15),
-]);
+export const newArgument = change(
+  'argument',
+  newArguments,
+  NEW_ARGUMENT,
+  (figures) => [figures.waitRemoved(0.9), figures.leastWaitRemoved(0.8), figures.mostBytes(1.15)],
+  REPEAT_ROUNDS,
+);
 
 export const newRelease = change('release', cloud, NEW_RELEASE, (figures) => [
   figures.waitRemoved(0.8),

@@ -3,14 +3,14 @@ import { mkdtempSync } from 'node:fs';
 import { lazyContainerd } from '../containers/engines.js';
 import { Fleet, type Start } from '../containers/fleet.js';
 import { IMAGES } from '../containers/python-image.js';
-import { pullLazily, SlowRegistry } from '../containers/registry.js';
+import { fromMemory, pullLazily, SlowRegistry } from '../containers/registry.js';
 import { prefetchd } from '../daemon.js';
 import { count, milliseconds, percent } from '../report/format.js';
 import { median } from '../report/statistics.js';
 import { progressOfRun } from '../system/progress.js';
 import type { Scenario } from './scenario.js';
 
-const ROUNDS = { cloud: 3, lazy: 2 };
+const ROUNDS = { cloud: 5, lazy: 2 };
 
 interface Baseline {
   coldMs: number;
@@ -96,7 +96,8 @@ export const otherNode: Scenario<OtherNode> = {
 };
 
 /** Each time includes the pull, during which the snapshotter begins to fetch a list. */
-type LazyRound = Baseline & { listedMs: number; prefetchd: Start };
+type LazyStarts = Baseline & { listedMs: number; prefetchd: Start };
+type LazyRound = LazyStarts & { fromMemory: LazyStarts };
 
 export const lazyImage: Scenario<LazyRound[]> = {
   name: 'lazy-image',
@@ -125,40 +126,56 @@ export const lazyImage: Scenario<LazyRound[]> = {
       return { coldMs, warmMs };
     }
 
+    const startsOf = async (images: { name: string }[]): Promise<LazyStarts> => ({
+      ...(await onNewNode('no list', images[0], true)),
+      listedMs: (await onNewNode('our list', images[1])).coldMs,
+      prefetchd: await fleet.under(
+        fleet.imported,
+        async () => (await onNewNode('prefetchd', images[0])).coldMs,
+      ),
+    });
+
+    const kept = [plain, listed].map(fromMemory);
+    const filling = await lazyContainerd(host, mkdtempSync(`${directory}/node-`));
+    for (const image of kept) await pullLazily(filling, image);
+    await filling.stop();
     const rounds: LazyRound[] = [];
-    while (rounds.length < (session.plan.options.rounds ?? ROUNDS.lazy)) {
-      rounds.push({
-        ...(await onNewNode('no list', plain, true)),
-        listedMs: (await onNewNode('our list', listed)).coldMs,
-        prefetchd: await fleet.under(
-          fleet.imported,
-          async () => (await onNewNode('prefetchd', plain)).coldMs,
-        ),
-      });
-    }
+    while (rounds.length < (session.plan.options.rounds ?? ROUNDS.lazy))
+      rounds.push({ ...(await startsOf([plain, listed])), fromMemory: await startsOf(kept) });
     await registry.stop();
     return rounds;
   },
 
   findings({ data }) {
-    const typical = (figure: (round: LazyRound) => number) => median(data.map(figure));
+    const figuresOf = (rounds: LazyStarts[]) => {
+      const typical = (figure: (round: LazyStarts) => number) => median(rounds.map(figure));
+      return {
+        daemon: typical((round) => waitRemoved(round, round.prefetchd.elapsedMs)),
+        listed: typical((round) => waitRemoved(round, round.listedMs)),
+        coldMs: typical(({ coldMs }) => coldMs),
+        warmMs: typical(({ warmMs }) => warmMs),
+      };
+    };
+    const [local, kept] = [figuresOf(data), figuresOf(data.map((round) => round.fromMemory))];
     return [
       {
         what: 'Wait removed by the daemon, with no list in the image',
         format: percent,
-        value: typical((round) => waitRemoved(round, round.prefetchd.elapsedMs)),
+        value: local.daemon,
         atLeast: 0.8,
       },
-      {
-        what: "Wait removed by eStargz's own prefetch, with our list",
-        format: percent,
-        value: typical((round) => waitRemoved(round, round.listedMs)),
-      },
+      { what: "Wait removed by eStargz's own prefetch, with our list", format: percent, value: local.listed },
       {
         what: 'Pull and start with neither',
         format: milliseconds,
-        value: typical(({ coldMs }) => coldMs),
-        note: `warm ${milliseconds(typical(({ warmMs }) => warmMs))}`,
+        value: local.coldMs,
+        note: `warm ${milliseconds(local.warmMs)}`,
+      },
+      {
+        what: 'Wait removed by the daemon if the registry answers from memory',
+        format: percent,
+        value: kept.daemon,
+        note: `our list ${percent(kept.listed)}, neither ${milliseconds(kept.coldMs)}`,
       },
     ];
   },
