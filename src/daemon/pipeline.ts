@@ -25,6 +25,8 @@ export interface PipelineOptions extends Pick<ProbeOptions, 'onState' | 'onWarni
 const MOST_PATIENCE_MS = 25;
 /** Faster than a start-up opens them. */
 const FILES_PER_MS = 5;
+/** Fewer prefetches than this are not worth having every scan reported, though one may then use them unseen. */
+const PENDING_WORTH_SEEING = 16;
 const FIND_PAUSES_MS = 50;
 
 /** How long events may wait without the window running dry, or the next read being noticeably late. */
@@ -85,7 +87,7 @@ export class Pipeline implements PrefetchSink {
         // Whatever processes do until the probe is back goes unseen, their execs and exits included.
         if (state === 'degraded') this.engine.reset();
         // The boot's replay comes before the probe can be told of it.
-        if (state === 'running' && this.engine.outcomes.totals.pending > 0) this.probe.notePrefetch();
+        if (state === 'running') this.tellOfPending();
         onState?.(state, reason);
       },
       onWarning,
@@ -103,7 +105,7 @@ export class Pipeline implements PrefetchSink {
     this.prefetcher.submit(request, (result) => {
       if (result.kind === 'read') {
         this.probe.hurry(patienceFor(request, result));
-        this.probe.notePrefetch();
+        this.tellOfPending();
         // Prefetching hides which pages a program uses, so its next run should show them.
         if (request.ranges) this.probe.sampleAgain();
       }
@@ -139,6 +141,10 @@ export class Pipeline implements PrefetchSink {
     this.mountGeneration = generation;
     for (const event of events) this.engine.handle(event);
     this.watchForPauses();
+  }
+
+  private tellOfPending(): void {
+    if (this.engine.outcomes.totals.pending >= PENDING_WORTH_SEEING) this.probe.notePrefetch();
   }
 
   private watchForPauses(): void {

@@ -222,10 +222,11 @@ export class Prefetcher implements PrefetchSink {
   }
 
   private readImage(device: Device, whole: PrefetchRequest): void {
+    // Once the image is in, the program would overtake reads that had not been sent yet.
+    device.measureAfresh(true);
     this.submit(whole, (result) => {
-      if (result.kind !== 'read') return;
-      this.budget.release(result.bytes, performance.now());
-      if (!result.partial) device.measureAfresh();
+      if (result.kind === 'read') this.budget.release(result.bytes, performance.now());
+      device.measureAfresh(result.kind === 'resident' || (result.kind === 'read' && !result.partial));
     });
     const task = this.tasks.get(whole);
     if (task) this.scheduler.startEarly(task.device);

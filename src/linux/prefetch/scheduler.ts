@@ -105,7 +105,7 @@ export class Scheduler {
           startMs,
           endMs,
           device: task.storage.name,
-          latencyMs: device.unqueued.ms,
+          latencyMs: device.roundTripMs,
           trips: task.trips,
         };
         if (task.refusal || task.cutShort) result.partial = true;

@@ -65,7 +65,6 @@ export class Device {
   readonly backOff = new BackOff();
   readonly unproven = new UnprovenReads();
   readonly retention = new Retention();
-  unqueued = new UnqueuedLatency();
   /** Held while there is work. */
   reader: Reader | undefined;
   /** When it last answered, or was given work after having none. */
@@ -79,6 +78,8 @@ export class Device {
   files = 0;
   bytes = 0;
   private readonly spindle = new Spindle();
+  private unqueued = new UnqueuedLatency();
+  private isInMemory = false;
   private turnsBegun = 0;
   private largeTurns = 0;
   private deliveredBytes = 0;
@@ -99,10 +100,17 @@ export class Device {
     );
   }
 
-  /** What lies behind it has come into memory, so its speed so far says nothing. */
-  measureAfresh(): void {
+  /** Its speed so far says nothing. While what lies behind it `isInMemory` or on its way there, no read costs any storage. */
+  measureAfresh(isInMemory: boolean): void {
     this.throttle = this.newThrottle();
+    if (isInMemory) this.throttle.beginAt(READER_THREADS);
+    this.isInMemory = isInMemory;
     this.unqueued = new UnqueuedLatency();
+  }
+
+  /** What a program's own small read would take. Ours that wait for an image say nothing of that, so none is claimed. */
+  get roundTripMs(): number | undefined {
+    return this.isInMemory ? 0 : this.unqueued.ms;
   }
 
   /**

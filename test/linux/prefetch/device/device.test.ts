@@ -7,7 +7,7 @@ function latencyAfterSmallReadBeside(otherBytes) {
   const begin = (bytes) => device.begin({ opened: true, request: {} }, { extents: 1, bytes }, bytes, 0);
   begin(otherBytes);
   device.end(begin(4096), { kind: 'read', bytes: 4096, requests: 1, readMs: 17, endMs: 17, rest: [] }, 17);
-  return device.unqueued.ms;
+  return device.roundTripMs;
 }
 
 test('a small read behind megabytes of our own does not time the device', () => {
@@ -22,4 +22,18 @@ test('small reads form no backlog while a large file has pages to come', () => {
   const during = device.roomForPredicted(false, 0);
   device.end(turn, { kind: 'resident' }, 1);
   expect([before, during, device.roomForPredicted(false, 1)]).toEqual([192, 63, 192]);
+});
+
+test('a loop device whose image is on its way takes many reads, and their waits are no round trips', () => {
+  const device = new Device({ served: false }, undefined, () => DEFAULT_LIMITS);
+  const stateAfter = (isInMemory) => {
+    device.measureAfresh(isInMemory);
+    const turn = device.begin({ opened: true, request: {} }, { extents: 1, bytes: 4096 }, 4096, 0);
+    device.end(turn, { kind: 'read', bytes: 4096, requests: 1, readMs: 20, endMs: 20, rest: [] }, 20);
+    return [device.roomForPredicted(false, 20), device.roundTripMs];
+  };
+  expect([true, false].map(stateAfter)).toEqual([
+    [192, 0],
+    [12, 20],
+  ]);
 });
