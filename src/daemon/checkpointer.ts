@@ -4,6 +4,7 @@ import type { Model } from '../engine/model/model.js';
 import type { Forget } from '../store/purge.js';
 import type { StateDirectory } from '../store/state-directory.js';
 import { returnFreeBlocks } from '../linux/system/allocator.js';
+import { collectGarbage } from '../linux/system/runtime.js';
 import { messageOf } from '../base/failure.js';
 import type { BytePath } from '../base/path.js';
 import { formatCounted } from '../base/units.js';
@@ -55,6 +56,8 @@ export class Checkpointer {
     this.savedRevision = revision;
     this.owed = this.owed.filter((forget) => !owed.includes(forget));
     await this.onSaved?.();
+    // The pieces that were written come to megabytes, which an idle daemon would keep.
+    collectGarbage('minor');
     returnFreeBlocks();
     return bytes;
   }

@@ -86,7 +86,8 @@ export async function rehearse(
     model = model ? Model.load(config.predictor, model.save()) : new Model(config.predictor);
     await act(model, { ...config, filter: ADMIT_ALL }, done, hasMore);
   }
-  collectGarbage();
+  // Otherwise the first programs would pay for that.
+  collectGarbage('major');
   returnFreeBlocks();
   return done;
 }

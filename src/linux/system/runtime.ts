@@ -77,10 +77,17 @@ export function optimiseSparingly(): void {
   [...OPTIMISING.brief, ...(V8 === OLDEST_V8 ? NOT_NEARLY_HOT : [])].forEach(setFlag);
 }
 
-/** Otherwise the first programs would pay for collecting what the daemon's start left behind. */
-export function collectGarbage(): void {
-  setFlag('--expose-gc');
-  (runInNewContext('globalThis.gc') as (() => void) | undefined)?.();
+let collect: ((options?: { type: 'minor' }) => void) | undefined;
+
+/** A `minor` collection takes about a millisecond, and frees only what is young. */
+export function collectGarbage(type: 'major' | 'minor'): void {
+  if (V8 > NEWEST_CHECKED_V8) return;
+  if (!collect) setFlag('--expose-gc');
+  collect ??= runInNewContext('globalThis.gc') as typeof collect;
+  // The buffers that one collection finds dead are freed by another thread, and for certain before the next begins.
+  collect?.({ type: 'minor' });
+  if (type === 'minor') collect?.({ type });
+  else collect?.();
 }
 
 /**
