@@ -15,7 +15,7 @@ import { type Scenario, seriesOf } from './scenario.js';
 export const misled: Scenario = {
   name: 'misled',
   series: MISLED.flatMap((setting) =>
-    seriesOf(setting, [afterHead, afterDirect], [byDefault, setting.profile === 'cloud' ? 3 : 1]),
+    seriesOf(setting, [afterHead, afterDirect], [byDefault, setting.profile === 'cloud' ? 9 : 1]),
   ),
   findings({ runs }) {
     const extraBytes = (what: string, workload: { name: string }) => ({

@@ -24,7 +24,7 @@ type Loop = keyof typeof LOOPS;
 /** Nanoseconds for one turn of each loop. */
 type Times = Record<Loop, number>;
 
-/** A command's first run is sampled, its second is reported in full, and the later ones are abridged. */
+/** A command's first run reports its opens, its second is sampled, and the later ones are abridged. */
 type Runs = Record<'without' | 'emptyProbes' | 'first' | 'second' | 'later', Times[]>;
 
 /** Does `work` while programs that do nothing are attached, which is the least that any probe there can cost. */
@@ -75,12 +75,14 @@ export const tightLoops: Scenario<Runs> = {
       note: `empty probes: ${finePercent(slowdown(data.emptyProbes, loop))}`,
       atMost: 0.05,
     });
+    const worseEarly = (loop: Loop) =>
+      best(data.first, loop) > best(data.second, loop) ? data.first : data.second;
     return [
       ...(Object.keys(LOOPS) as Loop[]).map((loop) =>
         finding(`Slowdown of ${LOOPS[loop]}`, data.later, loop),
       ),
-      finding("The reads in the command's first run", data.first, 'read'),
-      finding('The opens in its second run', data.second, 'open'),
+      finding("The reads in the worse of the command's first two runs", worseEarly('read'), 'read'),
+      finding('The opens in the worse of those', worseEarly('open'), 'open'),
     ];
   },
 };
