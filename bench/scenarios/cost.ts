@@ -18,6 +18,8 @@ import type { Scenario } from './scenario.js';
 
 const EARLY_PASSES = 2;
 const LATER_PASSES = 6;
+/** A first pass lasts under a second, and a daemon has only one. */
+const NEW_DAEMONS = 5;
 const FIND_RUNS = 16;
 /** For a daemon to finish starting, or to get through the events of a pass that has just ended. */
 const CATCH_UP_MS = 500;
@@ -105,33 +107,45 @@ function slowdown({ without, later }: WarmPasses): number {
   return elapsed(later) / elapsed(without) - 1;
 }
 
-export const overhead: Scenario<WarmPasses> = {
+export const overhead: Scenario<WarmPasses[]> = {
   name: 'overhead',
   tracked: true,
   disks: [manyFilesDisk],
   packages: SHORT_PROGRAMS_NEED,
-  measure: (session, checkout) => withAndWithout(session, checkout, SHORT_PROGRAMS, LATER_PASSES),
+
+  async measure(session, checkout) {
+    const daemons = [];
+    while (daemons.length < (session.plan.options.rounds ?? NEW_DAEMONS))
+      daemons.push(await withAndWithout(session, checkout, SHORT_PROGRAMS, LATER_PASSES));
+    return daemons;
+  },
+
   findings({ data }) {
-    const share = (passes: WarmPass[]) =>
-      sum(passes.map((pass) => pass.daemonMs + pass.probeMs)) / sum(passes.map((pass) => pass.workloadCpuMs));
-    const format = finePercent;
-    const [first] = data.early;
+    const costMs = (passes: WarmPass[]) => sum(passes.map((pass) => pass.daemonMs + pass.probeMs));
+    const share = (passes: WarmPass[]) => costMs(passes) / sum(passes.map((pass) => pass.workloadCpuMs));
+    const typical = (figure: (passes: WarmPasses) => number) => {
+      const values = data.map(figure);
+      const note = `${finePercent(Math.min(...values))} to ${finePercent(Math.max(...values))}`;
+      return { format: finePercent, value: median(values), note };
+    };
     return [
       {
         what: "CPU against the warm programs', first pass",
-        format,
-        value: share([first]),
+        ...typical(({ early }) => share(early.slice(0, 1))),
         atMost: 0.1,
       },
       {
         what: 'That CPU time for each file that was new',
         format: microseconds,
-        value: (1000 * (first.daemonMs + first.probeMs)) / data.files,
-        note: `${count(data.files)} files`,
+        value: median(data.map(({ early, files }) => (1000 * costMs(early.slice(0, 1))) / files)),
+        note: `${count(median(data.map(({ files }) => files)))} files`,
       },
-      { what: "CPU against the warm programs', second pass", format, value: share(data.early.slice(1)) },
-      { what: 'The same from the third pass', format, value: share(data.later), atMost: 0.05 },
-      { what: 'Slowdown of the warm programs', format, value: slowdown(data), atMost: 0.05 },
+      {
+        what: "CPU against the warm programs', second pass",
+        ...typical(({ early }) => share(early.slice(1))),
+      },
+      { what: 'The same from the third pass', ...typical(({ later }) => share(later)), atMost: 0.05 },
+      { what: 'Slowdown of the warm programs', ...typical(slowdown), atMost: 0.05 },
     ];
   },
 };
