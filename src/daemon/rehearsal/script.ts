@@ -2,6 +2,7 @@
 import { PAGE_BYTES, SMALL_FILE_BYTES } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
 import { CACHED_BIAS } from '../../linux/probe/decoder.js';
+import { UNDECIDED } from '../../linux/probe/lookups.js';
 import { WireWriter } from '../../linux/probe/wire-writer.js';
 
 export const PROGRAMS = 5;
@@ -15,8 +16,8 @@ const RANGES = 40;
 const USER = 1000;
 /** Above any that the kernel gives. */
 const FIRST_PID = 2 ** 22 + 1;
-/** As the wire has them. */
-const [LOOKED_UP, UNDECIDED] = [0, 2];
+/** As the wire has it. */
+const LOOKED_UP = 0;
 
 interface File {
   readonly path: BytePath;

@@ -88,7 +88,7 @@ export class FileUse {
       const ranges = this.prefetched.set.lacking(next);
       if (ranges.length === 0) continue;
       const furtherUpTo = this.prefetched.ranges.length > 0 ? this.sent : undefined;
-      const borrowed = this.plan.source !== 'own' && this.program !== this.file && this.hits === 0;
+      const borrowed = this.plan.isUnproven && this.hits === 0;
       const ticket = this.tickets.wantPages(this.file, requester, ranges, this.opening, {
         sure,
         furtherUpTo,
@@ -138,12 +138,12 @@ export class FileUse {
         use.whole && !use.seen.overflowed && (use.exited || !use.stoppedMidway || use.plan.source !== 'own'),
     );
     if (isOver && areAll && uses.every((use) => use.isExact)) return { sizeBytes, seen, hidden: [] };
-    if (isOver && first.sight.cold)
-      return {
-        sizeBytes,
-        seen,
-        hidden: ([] as number[]).concat(...uses.map((use) => use.prefetched.ranges)),
-      };
+    if (isOver && first.sight.cold) {
+      // There may be too many uses to spread into one call.
+      const hidden: number[] = [];
+      for (const use of uses) for (const number of use.prefetched.ranges) hidden.push(number);
+      return { sizeBytes, seen, hidden };
+    }
     return seen.ranges.length > 0 ? { sizeBytes, seen, hidden: 'all' } : undefined;
   }
 }

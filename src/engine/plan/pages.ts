@@ -36,6 +36,8 @@ export interface PagePlan {
   readonly list: PageList;
   /** `own` was learned from this route or program. `unknown` is the whole file, from its start. */
   readonly source: 'own' | 'borrowed' | 'unknown';
+  /** The program may need only the first of these pages: it has not shown its own, and the file is not its binary. */
+  readonly isUnproven: boolean;
   /** How many of the list's pages to read without evidence, before the open and after it. */
   readonly firstPages: number;
   readonly openedPages: number;
@@ -63,7 +65,7 @@ export function planPages(
     : AT_FIRST[own && isScattered(list) ? 'scattered' : own || (guide && !learned) ? 'own' : 'borrowed'];
   const firstPages = list.pages <= whole ? list.pages : lead;
   const openedPages = Math.max(firstPages, own && isScattered(list) ? SCATTERED_WINDOW_PAGES : 0);
-  return { list, source, firstPages, openedPages };
+  return { list, source, isUnproven: !own && !isBinary, firstPages, openedPages };
 }
 
 export const firstRanges = ({ list, firstPages }: PagePlan): Ranges =>

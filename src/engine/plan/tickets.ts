@@ -127,7 +127,7 @@ export class Tickets {
     };
     const request = requestFor(files, file, requester, filesAhead, probability, details);
     return this.submit(request, program === NO_FILE ? requester.program : files.path(program), {
-      borrowed: plan && plan.source !== 'own' && program !== file,
+      borrowed: plan?.isUnproven,
     });
   }
 

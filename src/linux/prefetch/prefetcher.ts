@@ -7,7 +7,7 @@ import type { Device } from './device/device.js';
 import { Devices } from './device/devices.js';
 import { LoopImages } from './device/loop-images.js';
 import { Scheduler } from './scheduler.js';
-import type { ReadTask } from './read-task.js';
+import { hasPagesLeft, type ReadTask } from './read-task.js';
 import { DEFAULT_LIMITS, type PrefetchLimits } from './limits.js';
 import { Resources } from './memory/resources.js';
 import { ACTION } from './reader/orders.js';
@@ -138,7 +138,7 @@ export class Prefetcher implements PrefetchSink {
     task.device.queues.remove(task);
     if (task.startMs !== undefined) {
       // Too late to cancel, but the rest of a large file need not be read. `done` tells what was.
-      task.cutShort ||= task.rest ? task.rest.length > 0 : task.hasLater;
+      task.cutShort ||= hasPagesLeft(task);
       task.rest = [];
       if (task.turnsInFlight === 0) queueMicrotask(() => this.scheduler.conclude(task));
       return false;

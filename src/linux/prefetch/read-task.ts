@@ -35,3 +35,7 @@ export interface ReadTask<D> extends Queued {
   cutShort: boolean;
   finished: boolean;
 }
+
+/** Whether some of its pages have been given to no turn yet. */
+export const hasPagesLeft = ({ rest, hasLater }: ReadTask<unknown>): boolean =>
+  rest ? rest.length > 0 : hasLater;

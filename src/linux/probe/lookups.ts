@@ -3,7 +3,7 @@ import type { BytePath } from '../../base/path.js';
 
 /** As in bpf/lookups.bt. Any other outcome is a plain lookup. */
 const OPENED = 1;
-const UNDECIDED = 2;
+export const UNDECIDED = 2;
 /** Of each table. They hold only calls that are under way, unless records were lost. */
 const MAX_ENTRIES = 1024;
 

@@ -3,7 +3,7 @@ import type { Mount } from '../../mounts/volumes.js';
 import { BackOff, CROWDED } from './back-off.js';
 import { activityOf } from './block-device.js';
 import type { Allowance } from '../extents.js';
-import type { ReadTask } from '../read-task.js';
+import { hasPagesLeft, type ReadTask } from '../read-task.js';
 import { type ReadQueue, DeviceQueues } from './device-queues.js';
 import type { PrefetchLimits } from '../limits.js';
 import type { Report } from '../reader/orders.js';
@@ -206,7 +206,7 @@ export class Device {
       queue,
       allowance,
       bytes,
-      isLarge: allowance.extents > 1 || (task.rest ? task.rest.length > 0 : task.hasLater),
+      isLarge: allowance.extents > 1 || hasPagesLeft(task),
       startMs: nowMs,
       round: this.throttle.round,
       serial: ++this.turnsBegun,
