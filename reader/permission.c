@@ -21,17 +21,19 @@ struct sighting {
 static struct sighting without_list[REMEMBERED];
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 
-static bool has_access_list(int handle) {
+// A server's kinds of list are left out where the order says that its mount heeds none of them.
+static bool has_access_list(const struct order *order, int handle, const struct facts *facts) {
   char path[32];
   snprintf(path, sizeof path, "/proc/self/fd/%d", handle);
   const char *kinds[] = {"system.posix_acl_access", "system.nfs4_acl", "system.cifs_acl"};
-  for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++)
+  bool is_posix = (order->flags & POSIX_LISTS) && (double)facts->mount_id == order->head.mount_id;
+  for (size_t i = 0; i < (is_posix ? 1 : sizeof kinds / sizeof *kinds); i++)
     if (getxattr(path, kinds[i], NULL, 0) >= 0 || (errno != ENODATA && errno != EOPNOTSUPP)) return true;
   return false;
 }
 
-static bool lacks_access_list(int handle, const struct facts *facts) {
-  if (!S_ISDIR(facts->mode)) return !has_access_list(handle);
+static bool lacks_access_list(const struct order *order, int handle, const struct facts *facts) {
+  if (!S_ISDIR(facts->mode)) return !has_access_list(order, handle, facts);
   uint64_t device = (uint64_t)facts->device_major << 32 | facts->device_minor;
   struct sighting now = {facts->mount_id, device, facts->inode, {facts->changed[0], facts->changed[1]}, time(NULL)};
   struct sighting *slot = &without_list[(facts->inode * 0x9e3779b97f4a7c15 >> 32) % REMEMBERED];
@@ -39,7 +41,7 @@ static bool lacks_access_list(int handle, const struct facts *facts) {
   bool is_known = memcmp(slot, &now, sizeof now) == 0;
   pthread_mutex_unlock(&lock);
   if (is_known) return true;
-  if (has_access_list(handle)) return false;
+  if (has_access_list(order, handle, facts)) return false;
   pthread_mutex_lock(&lock);
   *slot = now;
   pthread_mutex_unlock(&lock);
@@ -56,5 +58,5 @@ bool user_may(const struct order *order, int handle, int access) {
   if (find_facts(handle, &facts) < 0) return false;
   if (access == X_OK && !S_ISDIR(facts.mode)) return true;
   if (facts.uid == order->head.uid) return facts.mode >> 6 & access;
-  return (facts.mode & facts.mode >> 3 & access) && lacks_access_list(handle, &facts);
+  return (facts.mode & facts.mode >> 3 & access) && lacks_access_list(order, handle, &facts);
 }

@@ -9,7 +9,7 @@
 
 // The messages, as in src/linux/prefetch/reader/orders.ts. Numbers are doubles, which JavaScript writes most cheaply.
 enum action { READ, DRY_RUN, SURVEY, EVICT, PRETEND };
-enum flag { SERVED = 1, OWN_PAGES = 2, VERIFY = 4, ANY_MOUNT = 8, LOOKUP = 32 };
+enum flag { SERVED = 1, OWN_PAGES = 2, VERIFY = 4, ANY_MOUNT = 8, POSIX_LISTS = 16, LOOKUP = 32 };
 // A negative outcome is an errno.
 enum outcome { DONE, RESIDENT, DAX };
 enum retention { UNTRIED, KEPT, DROPPED };

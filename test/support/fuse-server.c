@@ -1,5 +1,6 @@
 // Serves a directory read-only over FUSE, and can stop answering.
 // Like an NFS server with root_squash, it opens for nobody a file that is not for all to read.
+// It claims an NFSv4 access list for any file named `listed`.
 // Usage: fuse-server DIRECTORY MOUNTPOINT keep|drop|direct SWITCH READ_DELAY_MS
 // While the file SWITCH exists, an open or read is taken and not answered, and a byte is added to SWITCH to say so.
 #define FUSE_USE_VERSION 35
@@ -48,6 +49,10 @@ static int on_read(const char *path, char *buffer, size_t length, off_t offset, 
   return count < 0 ? -EIO : count;
 }
 
+static int on_getxattr(const char *path, const char *name, char *value, size_t size) {
+  return strcmp(path, "/listed") == 0 && strcmp(name, "system.nfs4_acl") == 0 ? 0 : -ENODATA;
+}
+
 static int on_readdir(const char *path, void *buffer, fuse_fill_dir_t fill, off_t offset,
                       struct fuse_file_info *file, enum fuse_readdir_flags flags) {
   DIR *directory = fdopendir(openat(root, relative(path), O_RDONLY));
@@ -63,7 +68,7 @@ int main(int argc, char **argv) {
   read_delay_ms = atoi(argv[5]);
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   struct fuse_operations operations = {
-      .getattr = on_getattr, .open = on_open, .read = on_read, .readdir = on_readdir};
+      .getattr = on_getattr, .open = on_open, .read = on_read, .readdir = on_readdir, .getxattr = on_getxattr};
   char *arguments[] = {argv[0], "-f", "-o", "ro,allow_other", argv[2]};
   return fuse_main(5, arguments, &operations, NULL);
 }

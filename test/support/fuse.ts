@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { until } from './daemon.js';
-import { writeTree } from './mounts.js';
+import { diskForTest, writeTree } from './mounts.js';
 
 const SOURCE = fileURLToPath(new URL('fuse-server.c', import.meta.url));
 
@@ -41,4 +41,13 @@ export async function fuseForTest({ files = {}, caching = 'keep', readDelayMs = 
     holdsRequest: () => until(() => statSync(stallSwitch).size > 0, 'a request to stall'),
     recover: () => rmSync(stallSwitch),
   };
+}
+
+/** Such a mount as the `server` under an overlay at `path`, which is how a lazily pulled image is mounted. */
+export async function lazyImageForTest(settings) {
+  const [server, disk] = [await fuseForTest(settings), diskForTest({ megabytes: 16 })];
+  const [empty, path] = ['empty', 'merged'].map((name) => join(disk.path, name));
+  for (const directory of [empty, path]) mkdirSync(directory);
+  execFileSync('mount', ['-t', 'overlay', '-o', `lowerdir=${empty}:${server.path}`, 'overlay', path]);
+  return { path, server };
 }

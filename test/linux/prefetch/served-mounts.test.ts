@@ -1,12 +1,12 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, copyFileSync, mkdirSync } from 'node:fs';
+import { chmodSync, copyFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { residency } from '../../support/page-cache.js';
 import { NOT_KEPT } from '../../../src/linux/prefetch/device/retention.js';
 import { until } from '../../support/daemon.js';
-import { fuseForTest } from '../../support/fuse.js';
+import { fuseForTest, lazyImageForTest } from '../../support/fuse.js';
 import { describeKernel } from '../../support/kernel.js';
 import { diskForTest } from '../../support/mounts.js';
 import { pin, wasRead } from '../../support/pages.js';
@@ -103,10 +103,7 @@ describeKernel('FUSE and network mounts', () => {
   });
 
   test('an overlay over FUSE counts as that server too', async () => {
-    const fuse = await fuseForTest({ files: treeOf(NAMES) });
-    const [empty, merged] = on(diskForTest(), ['empty', 'merged']);
-    for (const directory of [empty, merged]) mkdirSync(directory);
-    execFileSync('mount', ['-t', 'overlay', '-o', `lowerdir=${empty}:${fuse.path}`, 'overlay', merged]);
+    const { path: merged, server: fuse } = await lazyImageForTest({ files: treeOf(NAMES) });
     const result = await prefetcherForTest().fetch(join(merged, NAMES[0]));
     expect(result).toMatchObject({ kind: 'read', device: expect.stringMatching(/^fuse/) });
     expect(wasRead(join(fuse.path, NAMES[0]))).toBe(true);

@@ -6,7 +6,7 @@ import { type BytePath, isUnder } from '../../../base/path.js';
 import type { Extent } from '../extents.js';
 
 export const ACTION = { read: 0, dryRun: 1, survey: 2, evict: 3, pretend: 4 } as const;
-const FLAG = { served: 1, ownPages: 2, verify: 4, anyMount: 8, lookup: 32 };
+const FLAG = { served: 1, ownPages: 2, verify: 4, anyMount: 8, posixLists: 16, lookup: 32 };
 const OUTCOME = { done: 0, resident: 1, dax: 2 };
 const KEPT = [undefined, true, false];
 const ORDER_NUMBERS = 8;
@@ -100,6 +100,12 @@ function stringsOf(place: Location | BytePath): string | Refusal {
   return `${place.root}\0${mountPoint}\0${path.slice(start)}\0`;
 }
 
+function flagsOf(place: Location | BytePath): number {
+  if (typeof place === 'string') return FLAG.anyMount;
+  // An overlay judges a user by modes and POSIX lists alone, and goes to its layers as whoever mounted it.
+  return place.mount.type === 'overlay' ? FLAG.posixLists : 0;
+}
+
 /** Orders that are written together. */
 export class OrderBatch {
   private numbers = new Float64Array(2048);
@@ -124,7 +130,7 @@ export class OrderBatch {
       (order.ownPages ? FLAG.ownPages : 0) |
       (order.lookup ? FLAG.lookup : 0) |
       (order.verify ? FLAG.verify : 0) |
-      (typeof place === 'string' ? FLAG.anyMount : 0);
+      flagsOf(place);
     numbers[at++] = typeof place === 'string' ? 0 : place.mount.id;
     numbers[at++] = order.uid ?? 0;
     numbers[at++] = pieces.length;

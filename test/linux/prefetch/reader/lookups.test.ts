@@ -4,6 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { parseMountinfo } from '../../../../src/linux/mounts/mountinfo.js';
 import { ACTION } from '../../../../src/linux/prefetch/reader/orders.js';
 import { Reader } from '../../../../src/linux/prefetch/reader/reader.js';
+import { lazyImageForTest } from '../../../support/fuse.js';
 import { describeKernel, spareUid } from '../../../support/kernel.js';
 import { diskForTest, writeTree } from '../../../support/mounts.js';
 import { bytesRead } from '../../../support/pages.js';
@@ -115,6 +116,25 @@ describeKernel('an order that is a guess for a user', () => {
     expect(await send('shared/file', { uid })).toMatchObject({ sizeBytes: 1 });
     execFileSync('setfacl', ['-m', `u:${uid}:-`, `${path}/shared`]);
     expect(await send('shared/file', { uid })).toEqual(DENIED);
+  });
+
+  test("heeds a server's access list, except through an overlay, which does not either", async () => {
+    const [{ path, server }, uid] = [await lazyImageForTest({ files: { listed: 1 } }), spareUid()];
+    expect(await ordersOn(server.path)('listed', { uid, served: true })).toEqual(DENIED);
+    expect(await ordersOn(path)('listed', { uid, served: true })).toMatchObject({ sizeBytes: 1 });
+  });
+
+  test('heeds a POSIX access list through an overlay', async () => {
+    const uid = spareUid();
+    const { path } = diskForTest({
+      type: 'overlay',
+      files(root) {
+        writeTree(root, { public: 1, listed: 1 });
+        execFileSync('setfacl', ['-m', `u:${uid}:-`, `${root}/listed`]);
+      },
+    });
+    expect(await ordersOn(path)('public', { uid })).toMatchObject({ sizeBytes: 1 });
+    expect(await ordersOn(path)('listed', { uid })).toEqual(DENIED);
   });
 
   test('is refused if the way to the mount is closed to the user', async () => {
