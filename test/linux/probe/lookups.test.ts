@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { copyFileSync, symlinkSync } from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { PATIENTLY } from '../../support/cli.js';
-import { fuseForTest } from '../../support/fuse.js';
+import { fuseForTest, lazyImageForTest } from '../../support/fuse.js';
 import { describeKernel } from '../../support/kernel.js';
 import { diskForTest, writeTree } from '../../support/mounts.js';
 import { below, opened, watcherForSuite } from './watcher.js';
@@ -117,5 +117,13 @@ describeKernel('the lookups that the probe reports', () => {
         await expect.poll(() => lookedUp(path, watcher.events)[0], PATIENTLY).toBe(`${DEEP}/absent`);
       },
     );
+
+    test('leave out those that a lazily pulled image passes to its server', async () => {
+      const { path } = await lazyImageForTest({ files: { [`${DEEP}/file`]: 1 } });
+      // The first walk may also wait for the empty layer's disk.
+      await watcher.perl(`stat '${DEEP}/file'`, path);
+      const events = await watcher.perl(`stat '${DEEP}/absent'; open F, '${DEEP}/file'`, path);
+      expect([opened(path, events), lookedUp(path, events)]).toEqual([[`${DEEP}/file`], []]);
+    });
   });
 });
