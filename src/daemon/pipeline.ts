@@ -125,8 +125,8 @@ export class Pipeline implements PrefetchSink {
     this.prefetcher.opened(request);
   }
 
-  filesPerSecond(path: BytePath): number | undefined {
-    return this.prefetcher.filesPerSecond(path);
+  filesPerSecond(request: PrefetchRequest): number | undefined {
+    return this.prefetcher.filesPerSecond(request);
   }
 
   /** Resolves once bpftrace is gone and every request has been answered. */

@@ -29,6 +29,8 @@ function samplesOf(itinerary: Itinerary, files: FileTable): FileId[] {
  * Nothing else can tell: a sibling on the same base may have the same command, first files and even volume name.
  */
 export class ImageCheck {
+  /** The image is fetched as it is read. */
+  isLazy = false;
   private readonly underWay = new Set<Ticket>();
   /** Null for a missing file. One that could not be asked about has no entry. */
   private readonly found = new Map<FileId, number | null>();
@@ -76,8 +78,10 @@ export class ImageCheck {
   private readonly answered = (ticket: Ticket, result: PrefetchResult): void => {
     this.underWay.delete(ticket);
     if (result.kind === 'missing') this.found.set(ticket.request.file, null);
-    else if (result.kind === 'resident' && result.sizeBytes !== undefined)
+    else if (result.kind === 'resident' && result.sizeBytes !== undefined) {
       this.found.set(ticket.request.file, result.sizeBytes);
+      this.isLazy ||= result.isLazy === true;
+    }
     this.conclude();
   };
 

@@ -2,9 +2,11 @@ import { type BytePath, isInVolume, isUnder, movePath, rootOf } from '../../base
 import { KIND } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
+import { archiveOffsetAt } from '../model/routes/archive-order.js';
 import { type Move, moveBetween } from '../model/routes/moves.js';
 import { findByName, positionOn } from '../model/routes/positions.js';
 import { fileAt, isLookup, LOOKUP, type Route, without } from '../model/routes/route.js';
+import type { Guide } from './requests.js';
 
 /** A store of packages moves each one apart. */
 const MAX_MOVES = 64;
@@ -31,7 +33,7 @@ interface TakenMove extends Move {
 }
 
 /** A route as one run sees it: some of its prefixes may have moved, as after a release or in another container. */
-export class Itinerary {
+export class Itinerary implements Guide {
   hits = 0;
   misses = 0;
   /** By how many misses it is behind the best of its rivals. */
@@ -42,6 +44,8 @@ export class Itinerary {
   version = 0;
   /** Whether the container has the files that the route was learned on. Undefined where that is not in question. */
   image: 'unchecked' | 'same' | 'changed' | undefined;
+  /** A file of its image that was read ahead had another size than the route knows. */
+  hasResized = false;
   /** The longest `from` first. */
   private moves: TakenMove[] = [];
   private votes: Map<string, number> | undefined;
@@ -118,6 +122,15 @@ export class Itinerary {
 
   positionOf(key: number): number | undefined {
     return positionOn(this.route.stops, this.original(fileAt(key)) | (key & LOOKUP));
+  }
+
+  archiveOffsetOf(file: FileId): number | undefined {
+    const position = this.positionOf(file);
+    return position === undefined ? undefined : archiveOffsetAt(this.route.stops, this.model.files, position);
+  }
+
+  noteResized(path: BytePath): void {
+    this.hasResized ||= isInVolume(path);
   }
 
   /** Takes the run's next file, and gives its position. */

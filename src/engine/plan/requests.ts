@@ -3,6 +3,14 @@ import type { FileId } from '../model/predictor.js';
 import type { Ranges } from '../model/ranges.js';
 import type { BytePath } from '../../base/path.js';
 
+/** The route that a request comes from. */
+export interface Guide {
+  /** About where the file lies in its image's archives. Ask at once, while the id still means that file. */
+  archiveOffsetOf(file: FileId): number | undefined;
+  /** A read has found that the file's size is not the one known. */
+  noteResized(path: BytePath): void;
+}
+
 export interface PrefetchRequest {
   readonly file: FileId;
   readonly path: BytePath;
@@ -28,6 +36,7 @@ export interface PrefetchRequest {
   /** How many files its process is expected to open first. */
   readonly filesAhead: number;
   readonly probability: number;
+  readonly guide?: Guide;
 }
 
 /** Only the order matters: it lets the near files of one stream pass the far ones of another. */
@@ -41,7 +50,7 @@ export function requestFor(
   { pid, container, lastMs }: { pid: number; container?: number; lastMs: number },
   filesAhead: number,
   probability: number,
-  { ranges, whole, lookup, sizeOnly, uid }: Partial<PrefetchRequest> = {},
+  { ranges, whole, lookup, sizeOnly, uid, guide }: Partial<PrefetchRequest> = {},
 ): PrefetchRequest {
   return {
     file,
@@ -58,6 +67,7 @@ export function requestFor(
     dueMs: dueAfter(lastMs, filesAhead),
     filesAhead,
     probability,
+    guide,
   };
 }
 
@@ -74,11 +84,14 @@ export interface ReadResult {
   latencyMs?: number;
   /** The round trips to storage that it took to find the file, and to list a directory. */
   trips?: number;
+  /** The file's size is not the one in the request. */
+  resized?: boolean;
 }
 
 export type PrefetchResult =
   | ReadResult
-  | { kind: 'resident'; sizeBytes?: number }
+  /** The fields answer `sizeOnly`. `isLazy` says that the file's image is fetched as it is read. */
+  | { kind: 'resident'; sizeBytes?: number; isLazy?: boolean }
   /** The path is gone, or is no longer a regular file or directory reached without a symlink. */
   | { kind: 'missing' }
   /** `reason` is a short fixed phrase, counted in `status`. Only a dry run tells what it would read. */
@@ -94,6 +107,6 @@ export interface PrefetchSink {
   hasten?(request: PrefetchRequest, dueMs: number): void;
   /** A process has opened the file, so what is left of it is needed now. */
   opened?(request: PrefetchRequest): void;
-  /** The measured rate at which the device that holds `path` delivers small files; undefined if unmeasured. */
-  filesPerSecond(path: BytePath): number | undefined;
+  /** The measured rate at which the request's device delivers small files; undefined if unmeasured. */
+  filesPerSecond(request: PrefetchRequest): number | undefined;
 }

@@ -20,6 +20,12 @@ const SUPPORT_TO_TRUST_MOVE = 3;
 const HITS_TO_TRUST_IMAGE = 5;
 /** Another image may hold another program, so what is read ahead in it is at most this share of what came true. */
 const SHARE_AT_RISK = 1 / 8;
+/**
+ * On a lazily pulled image a miss costs ten times as much, and a wrong guess only hastens what its server would fetch
+ * in the end. So there each hit beyond these earns a whole file, for as long as all sizes agree. That overtakes
+ * SHARE_AT_RISK at 20 files, so no sibling that cost fewer than 20 reads costs more.
+ */
+const HITS_BEFORE_LAZY_DEPTH = 140;
 /** A sibling keeps meeting the route in the libraries that they share. Once it has left, depth is earned anew. */
 const HITS_PER_DEPTH_REGAINED = 4;
 /** Files this close on a route belong to one stretch of it. */
@@ -113,6 +119,10 @@ export class RouteWindow extends Window {
       this.onTrack();
     } else if (this.searchesLeft === 0 && this.rivals.missAll(file)) this.stray();
     else this.compare(file, requester, touched);
+    // What was queued while every size agreed is withdrawn.
+    const position = guide.hasResized && this.ahead > this.limit ? guide.positionOf(file) : undefined;
+    if (position !== undefined && guide === this.guide)
+      this.turnTo(position + 1, this.depth, requester, touched);
     this.extend(requester, touched);
   }
 
@@ -161,10 +171,13 @@ export class RouteWindow extends Window {
   }
 
   private limitByImage(): void {
-    const { image, hits } = this.guide;
+    const { image, hits, hasResized } = this.guide;
     const isTrusted = !image || (image === 'same' && this.hasPaused);
     const regained = Math.floor((hits - this.hitsWhenLeft) / HITS_PER_DEPTH_REGAINED);
-    this.limit = isTrusted ? Infinity : Math.min(regained, Math.max(DEPTH_AFTER_TURN, hits * SHARE_AT_RISK));
+    const risksMore = this.check?.isLazy && image === 'same' && !hasResized;
+    const lazyDepth = risksMore ? Math.min(hits - HITS_BEFORE_LAZY_DEPTH, OWN_ROUTE_DEPTH) : 0;
+    const earned = Math.max(hits * SHARE_AT_RISK, lazyDepth);
+    this.limit = isTrusted ? Infinity : Math.min(regained, Math.max(DEPTH_AFTER_TURN, earned));
   }
 
   /** True if the window has turned: to the new leader's `resumeAt`, because it is another or has moved. */

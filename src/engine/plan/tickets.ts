@@ -124,6 +124,7 @@ export class Tickets {
       ranges: plan && firstRanges(plan),
       whole: plan && isWhole(plan.list) && plan.firstPages === plan.list.pages,
       uid: this.userToCheck(file, requester, guide),
+      guide,
     };
     const request = requestFor(files, file, requester, filesAhead, probability, details);
     return this.submit(request, program === NO_FILE ? requester.program : files.path(program), {
@@ -297,6 +298,7 @@ export class Tickets {
         return this.warmth.verified(file, this.nowMs, ticket.bytes / PAGE_BYTES);
       case 'read': {
         const { bytes, device, startMs, endMs, latencyMs, trips, partial = false } = result;
+        if (result.resized) ticket.request.guide?.noteResized(path);
         if (!partial) this.warmth.verified(file, this.nowMs, ticket.bytes / PAGE_BYTES);
         if (bytes === 0 && this.outcomes.pendingFor(file)) return;
         const prefetch = {

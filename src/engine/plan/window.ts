@@ -1,7 +1,7 @@
 import { NO_FORECAST } from '../model/none.js';
 import { type FileId, type Forecast, NO_FILE } from '../model/predictor.js';
-import type { BytePath } from '../../base/path.js';
 import type { Itinerary } from './itinerary.js';
+import type { PrefetchRequest } from './requests.js';
 import type { Tickets, Requester, Ticket } from './tickets.js';
 
 interface Entry {
@@ -44,7 +44,7 @@ export class Window {
   private tailBytes = 0;
   private earnedDepth = 0;
   private deviceDepth = UNMEASURED_DEVICE_DEPTH;
-  private lastRequested: BytePath | undefined;
+  private lastRequested: PrefetchRequest | undefined;
   private positionAtLastMeasure = 0;
 
   constructor(protected readonly tickets: Tickets) {}
@@ -185,7 +185,7 @@ export class Window {
     const ticket = this.tickets.want(file, requester, this.ahead, this.forecast.probability, this.guide);
     if (ticket) {
       this.tailBytes += ticket.bytes;
-      this.lastRequested = ticket.request.path;
+      this.lastRequested = ticket.request;
     }
     this.entries.set(file, { position: this.tail, bytesSoFar: this.tailBytes, ticket });
   }

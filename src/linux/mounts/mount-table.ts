@@ -9,7 +9,7 @@ import { namespaceOf, type Observer, Processes } from './processes.js';
 import { Recent } from './recent.js';
 import type { View } from './view.js';
 import { isAtContainerPlace, layersHash, volumeName } from './volume-name.js';
-import type { Location, Volumes } from './volumes.js';
+import type { Location, Mount, Volumes } from './volumes.js';
 
 const MAX_GUESTS = 1024;
 /** How often `generation` looks for containers that have ended. */
@@ -110,6 +110,12 @@ export class MountTable implements Volumes {
     if (container !== undefined && !asker && ![pid, container].some(isOnHost)) return undefined;
     if (isInVolume(path)) return this.locateInVolume(path, asker);
     return this.locateOnHost(path, view === this.own.view ? before : undefined);
+  }
+
+  layerMount(directory: BytePath): Mount | undefined {
+    // A daemon in a pod has none of its node's mounts.
+    const node = this.own.view.root?.type === 'overlay' ? this.processes.viewOfInit() : undefined;
+    return node ? node.mountAt(directory) : this.locate(directory, 0)?.mount;
   }
 
   containerAt(device: number, pid: number): { layers: number | undefined } | undefined {

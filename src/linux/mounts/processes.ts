@@ -1,4 +1,4 @@
-import { close, closeSync, openSync, readlinkSync, readSync } from 'node:fs';
+import { close, closeSync, openSync, readFileSync, readlinkSync, readSync } from 'node:fs';
 import { allPids, statOf } from '../system/process-table.js';
 import { parseMountinfo } from './mountinfo.js';
 import { Recent } from './recent.js';
@@ -63,6 +63,7 @@ export class Processes {
   );
   private readonly byText = new Map<string, View>();
   private keptBytes = 0;
+  private init: { view: View | undefined; staleMs: number } | undefined;
 
   constructor(private readonly now: () => number) {}
 
@@ -84,6 +85,17 @@ export class Processes {
     return this.elders(observer)
       .map((elder) => this.observer(elder))
       .findLast((elder) => elder?.view.root);
+  }
+
+  /** Undefined if init's mounts are the daemon's own. It is read whole, since the latest mounts come last. */
+  viewOfInit(): View | undefined {
+    const [ours, its] = this.hostNamespaces;
+    if (ours === its) return undefined;
+    if (!this.init || this.now() >= this.init.staleMs) {
+      const view = attempt(() => new View(parseMountinfo(readFileSync('/proc/1/mountinfo', 'latin1'))));
+      this.init = { view, staleMs: this.now() + VIEW_LIFETIME_MS };
+    }
+    return this.init.view;
   }
 
   /** Whether the process is alive and in the host's namespace. */

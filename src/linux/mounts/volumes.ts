@@ -45,6 +45,8 @@ export interface Volumes {
    * lies inside that container, or there is none. `container` is the process with which that began, if it is known.
    */
   locate(path: BytePath, pid: number, container?: number): Location | undefined;
+  /** The mount that holds a layer of an overlay, which its engine has named by a path of the host. */
+  layerMount?(directory: BytePath): Mount | undefined;
   /**
    * Undefined unless the device, which is the root of `pid`, is a container's. Equal hashes of `layers` mean equal
    * images on one machine, and nothing beyond.

@@ -36,13 +36,6 @@ export interface PrefetcherOptions {
   readonly storageOf?: typeof storageOf;
 }
 
-function requeue(task: ReadTask<Device>, change: Partial<Pick<ReadTask<Device>, 'dueMs' | 'opened'>>): void {
-  const wasQueued = task.position >= 0;
-  task.device.queues.remove(task);
-  Object.assign(task, change);
-  if (wasQueued) task.device.queues.add(task);
-}
-
 /** Reads files into the page cache, soonest needed first, within what memory and each device can bear. */
 export class Prefetcher implements PrefetchSink {
   readonly readers = new ReaderPool();
@@ -105,6 +98,8 @@ export class Prefetcher implements PrefetchSink {
       done,
       device,
       opened: false,
+      held: false,
+      archiveOffset: storage.isLazyImage ? request.guide?.archiveOffsetOf(request.file) : undefined,
       storage,
       location,
       generation,
@@ -150,18 +145,18 @@ export class Prefetcher implements PrefetchSink {
 
   hasten(request: PrefetchRequest, dueMs: number): void {
     const task = this.tasks.get(request);
-    if (task && dueMs < task.dueMs) requeue(task, { dueMs });
+    if (task && dueMs < task.dueMs) task.device.queues.change(task, { dueMs });
   }
 
   opened(request: PrefetchRequest): void {
     const task = this.tasks.get(request);
     if (!task || task.opened) return;
-    requeue(task, { opened: true });
+    task.device.queues.change(task, { opened: true });
     this.scheduler.schedule();
   }
 
-  filesPerSecond(path: BytePath): number | undefined {
-    const mount = this.volumes.locate(path, 0)?.mount;
+  filesPerSecond({ path, pid, container }: PrefetchRequest): number | undefined {
+    const mount = this.volumes.locate(path, pid, container)?.mount;
     return mount && this.devices.byName.get(this.devices.storageOf(mount).name)?.filesPerSecond;
   }
 

@@ -9,8 +9,12 @@ export interface ReadTask<D> extends Queued {
   readonly request: PrefetchRequest;
   readonly done: (result: PrefetchResult) => void;
   readonly device: D;
-  /** A program has opened the file. Change it only while the task is out of the queue. */
+  /** A program has opened the file. Change it only through `DeviceQueues.change`. */
   opened: boolean;
+  /** It waits for the read of a neighbour. Change it in the same way. */
+  held: boolean;
+  /** For a file of a lazily pulled image: about where it lies in the image's archives. */
+  readonly archiveOffset: number | undefined;
   storage: Storage;
   location: Location;
   /** `Volumes.generation` when `location` was found. */
@@ -27,7 +31,7 @@ export interface ReadTask<D> extends Queued {
   turnsInFlight: number;
   /** Undefined if no turn has had to wait for storage. */
   bytes: number | undefined;
-  /** The answer to a request for the size. */
+  /** As its latest turn found it. */
   sizeBytes: number | undefined;
   /** What ended it early. */
   refusal: PrefetchResult | undefined;

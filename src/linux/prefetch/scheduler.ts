@@ -93,8 +93,12 @@ export class Scheduler {
   conclude(task: ReadTask<Device>): void {
     if (task.finished) return;
     task.finished = true;
-    const { device, bytes, startMs, endMs } = task;
-    let result: PrefetchResult = task.refusal ?? { kind: 'resident', sizeBytes: task.sizeBytes };
+    const { device, request, bytes, startMs, endMs, sizeBytes } = task;
+    let result: PrefetchResult =
+      task.refusal ??
+      (request.sizeOnly
+        ? { kind: 'resident', sizeBytes, isLazy: task.storage.isLazyImage }
+        : { kind: 'resident' });
     if (bytes !== undefined && startMs !== undefined) {
       if (this.around.dryRun) {
         result = { kind: 'skipped', reason: DRY_RUN, wouldRead: { bytes, device: task.storage.name } };
@@ -109,8 +113,9 @@ export class Scheduler {
           trips: task.trips,
         };
         if (task.refusal || task.cutShort) result.partial = true;
+        if (isResized(request, sizeBytes)) result.resized = true;
         device.unproven.noteRead(bytes, endMs);
-        if (!task.request.lookup) device.files++;
+        if (!request.lookup) device.files++;
         device.bytes += bytes;
       }
     }
@@ -174,6 +179,7 @@ export class Scheduler {
       const task = waiting.first();
       const room = task ? roomLeft() : 0;
       if (!task || room <= 0) return;
+      if (task.device.holdsBack(task)) continue;
       this.startTurn(task, reader, Math.min(Math.ceil(room), MAX_SLICE_EXTENTS), nowMs);
     }
   }
@@ -255,11 +261,10 @@ export class Scheduler {
     task.turnsInFlight--;
     if (task.finished) return;
     if (report.kind === 'missing' || report.kind === 'skipped') return this.refuse(task, report);
-    if (task.request.sizeOnly) task.sizeBytes = report.sizeBytes;
+    task.sizeBytes = report.sizeBytes;
     // The first turn was planned for another size. A dry run reads nothing, so it must count afresh.
-    const { lookup, ranges, whole, sizeBytes, directory } = task.request;
-    const resized =
-      !task.rest && !lookup && (whole || !ranges) && sizeBytes !== UNKNOWN && sizeBytes !== report.sizeBytes;
+    const { lookup, ranges, whole, directory } = task.request;
+    const resized = !task.rest && (whole || !ranges) && isResized(task.request, report.sizeBytes);
     if (resized) task.rest = extentsFor(task.request, report.sizeBytes);
     if (report.kind === 'read' && !(resized && this.around.dryRun)) {
       if (report.kept !== undefined) device.retention.record(report.kept, generation, nowMs);
@@ -296,6 +301,9 @@ export class Scheduler {
 /** Most lookups find their block cached, or on its way for another. */
 const requestsIn = ({ request, device }: ReadTask<Device>, pieces: number) =>
   request.lookup && !device.throttle.isSerial ? LOOKUP_REQUESTS : Math.max(1, pieces);
+
+const isResized = ({ lookup, directory, sizeBytes }: PrefetchRequest, foundBytes: number | undefined) =>
+  !lookup && !directory && sizeBytes !== UNKNOWN && sizeBytes !== foundBytes;
 
 const expectedSize = ({ sizeBytes, ranges }: PrefetchRequest) =>
   sizeBytes !== UNKNOWN ? sizeBytes : ranges ? Number.MAX_SAFE_INTEGER : GUESS_BYTES;

@@ -1,4 +1,4 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Model } from '../../../src/engine/model/model.js';
 import { insideRoot } from '../../../src/base/path.js';
 import { paths } from '../../support/scripted-machine.js';
@@ -20,16 +20,20 @@ const worker = imageOf(200, [...BASE.slice(30, 100), ...BASE.slice(300)]);
 class Node extends Runs {
   /** How long its programs do nothing before their tenth open. */
   pauseMs = 0;
+  /** Whether it pulls images lazily. */
+  isLazy = false;
+  /** The most files that its latest run had read and not yet opened. */
+  deepest = 0;
 
   /** Gives the files that were read ahead, and how many of them before the program's tenth open. */
-  runImage({ sizes, opens }, volume, layers, parent) {
+  runImage({ sizes, opens }, volume, layers, parent, goOn) {
     const read = new Set();
     const serve = () => {
       for (const [request, done] of this.queue) {
         this.queue.delete(request);
         const path = insideRoot(request.path);
         if (sizes.has(path) && !request.sizeOnly) read.add(path);
-        done(sizes.has(path) ? { kind: 'resident', sizeBytes: sizes.get(path) } : { kind: 'missing' });
+        done(sizes.has(path) ? this.answerTo(request, sizes.get(path)) : { kind: 'missing' });
       }
     };
     const pid = ++this.lastPid;
@@ -40,12 +44,21 @@ class Node extends Runs {
       serve();
       if (i === 9) this.engine.findPauses((this.nowMs += this.pauseMs));
       if (i === 10) early = read.size;
+      this.deepest = Math.max(i === 0 ? 0 : this.deepest, read.size - i);
       this.open(pid, [volume + path], { sizeBytes: sizes.get(path) });
     }
+    goOn?.(pid);
     this.exit(pid);
     this.settle();
     const used = opens.filter((path) => read.has(path)).length;
     return { early, share: used / opens.length, inVain: read.size - used };
+  }
+
+  answerTo(request, sizeBytes) {
+    const { isLazy, nowMs } = this;
+    if (request.sizeOnly || !isLazy) return { kind: 'resident', sizeBytes, isLazy };
+    const resized = sizeBytes !== request.sizeBytes;
+    return { kind: 'read', bytes: 4096, startMs: nowMs, endMs: nowMs, device: 'fuse', resized };
   }
 }
 
@@ -84,6 +97,69 @@ test('a sibling costs few reads even if no size differs, or if it pauses', () =>
   expect(
     pausing(taught([web, '@overlay-a', 1])).runImage(worker, '@overlay-b', 2).inVain,
   ).toBeLessThanOrEqual(20);
+});
+
+describe('on a node that pulls lazily', () => {
+  const long = imageOf(100, BASE.slice(30));
+  const lazyNode = (isLazy = true) => Object.assign(nodeWith(taught([long, '@overlay-a', 1])), { isLazy });
+  /** It has all of the known image's files, and leaves its route after this many. */
+  const leavingAfter = (files) => ({ ...long, opens: long.opens.slice(0, files) });
+
+  test('an image whose sizes agree is read further ahead than elsewhere, and a changed one is not', () => {
+    const deepestOn = (node, image) => {
+      expect(node.runImage(image, '@overlay-b', 2)).toMatchObject({ share: 1, inVain: 0 });
+      return node.deepest;
+    };
+    const elsewhere = deepestOn(lazyNode(false), long);
+    expect(elsewhere).toBeLessThan(70);
+    expect(deepestOn(lazyNode(), long)).toBeGreaterThan(200);
+    expect(deepestOn(lazyNode(), imageOf(120, BASE.slice(30)))).toBe(elsewhere);
+  });
+
+  test.each([10, 100, 160])(
+    'a sibling of the same sizes that leaves after %i files costs few reads',
+    (files) => {
+      expect(lazyNode().runImage(leavingAfter(files), '@overlay-b', 2).inVain).toBeLessThanOrEqual(20);
+    },
+  );
+
+  test('a size that the check did not ask about takes the depth back once it is read', () => {
+    const sibling = { ...leavingAfter(310), sizes: new Map(long.sizes).set(long.opens[300], 5000) };
+    const [lazy, other] = [true, false].map((isLazy) => lazyNode(isLazy).runImage(sibling, '@overlay-b', 2));
+    expect(lazy.inVain).toBe(other.inVain);
+  });
+
+  test('and what is still queued then is withdrawn', () => {
+    const node = lazyNode();
+    node.runImage(leavingAfter(300), '@overlay-b', 2, undefined, (pid) => {
+      const open = (from, to) =>
+        node.open(
+          pid,
+          long.opens.slice(from, to).map((path) => `@overlay-b${path}`),
+        );
+      open(300, 350);
+      const [[request, done]] = node.queue;
+      expect(node.queue.size).toBeGreaterThan(90);
+      node.queue.delete(request);
+      done(node.answerTo(request, 5000));
+      open(350, 351);
+      expect(node.queued).toEqual([]);
+    });
+    expect.assertions(2);
+  });
+
+  test("requests tell where their files lie among the route's, by name and size", () => {
+    const sizes = new Map([
+      ['/b', 300],
+      ['/a/z', 20],
+      ['/c', 4000],
+      ['/a/y', 1],
+    ]);
+    const node = nodeWith(taught([{ sizes, opens: [...sizes.keys()] }, '@overlay-a', 1]));
+    node.start('@overlay-b/bin/run', { root: 40 });
+    const reads = node.requests.filter(({ sizeOnly }) => !sizeOnly);
+    expect(reads.map(({ guide, file }) => guide.archiveOffsetOf(file))).toEqual([21, 1, 321, 0]);
+  });
 });
 
 test('a model with paths as the container sees them serves it', () => {

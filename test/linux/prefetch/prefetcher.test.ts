@@ -112,7 +112,7 @@ describeKernel('the order and extent of prefetching', () => {
     const [refused, { devices }] = [fetch(large), prefetcher.stats()];
     expect(devices).toMatchObject([{ mount: disk.path, state: 'backed off', files: 300 }]);
     expect(await refused).toEqual({ kind: 'skipped', reason: devices[0].reason });
-    expect(prefetcher.filesPerSecond(large)).toBeGreaterThan(0);
+    expect(prefetcher.filesPerSecond(requestFor(large))).toBeGreaterThan(0);
     await until(async () => (await fetch(large)).kind === 'read');
   });
 

@@ -9,6 +9,7 @@ import type { PrefetchLimits } from '../limits.js';
 import type { Report } from '../reader/orders.js';
 import { BULK_BYTES, Throttle } from './throttle.js';
 import type { Reader } from '../reader/reader.js';
+import { Neighbours } from './neighbours.js';
 import { NOT_KEPT, Retention } from './retention.js';
 import { Spindle } from './spindle.js';
 import { UnprovenReads } from './unproven-reads.js';
@@ -77,6 +78,7 @@ export class Device {
   yielding = false;
   files = 0;
   bytes = 0;
+  private readonly neighbours = new Neighbours<ReadTask<Device>>();
   private readonly spindle = new Spindle();
   private unqueued = new UnqueuedLatency();
   private isInMemory = false;
@@ -199,6 +201,13 @@ export class Device {
     return 0;
   }
 
+  /** Sets the task aside if a neighbour of its file is being read. Only a predicted file's first turn can wait. */
+  holdsBack(task: ReadTask<Device>): boolean {
+    const isHeld = !task.opened && !task.rest && this.neighbours.holds(task);
+    if (isHeld) this.queues.change(task, { held: true });
+    return isHeld;
+  }
+
   begin(task: ReadTask<Device>, allowance: Allowance, bytes: number, nowMs: number): Turn {
     const queue = this.queues.of(task);
     const turn = {
@@ -217,6 +226,7 @@ export class Device {
     };
     if (this.turns.size === 0) this.progressMs = nowMs;
     this.turns.add(turn);
+    if (!task.rest) this.neighbours.begin(task);
     if (turn.isLarge) this.largeTurns++;
     queue.requestsInFlight += allowance.extents;
     queue.bytesInFlight += bytes;
@@ -225,6 +235,7 @@ export class Device {
 
   end(turn: Turn, report: Report, nowMs: number): void {
     this.turns.delete(turn);
+    for (const task of this.neighbours.end(turn.task)) this.queues.change(task, { held: false });
     if (turn.isLarge) this.largeTurns--;
     turn.queue.requestsInFlight -= turn.allowance.extents;
     turn.queue.bytesInFlight -= turn.bytes;
@@ -246,6 +257,7 @@ export class Device {
     this.deliveredBytes += report.bytes;
     const bytesPerMs = (this.deliveredBytes - turn.deliveredBytes) / (nowMs - turn.startMs);
     this.unqueued.noteLoaded(report.readMs, report.bytes + turn.othersBytes, bytesPerMs);
+    if (this.storage.isLazyImage && loadBytes < BULK_BYTES) this.throttle.noteFetch(report.readMs, nowMs);
     this.throttle.record(
       { latencyMs: report.readMs, round: turn.round, loadBytes, loadTurns, bytesPerMs, alone },
       report.endMs,

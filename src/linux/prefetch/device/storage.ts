@@ -1,4 +1,4 @@
-import { dirname } from 'node:path';
+import { dirname, posix } from 'node:path';
 import { optionValues } from '../../mounts/mountinfo.js';
 import type { Mount, Volumes } from '../../mounts/volumes.js';
 import { type BlockDevice, blockDeviceOf } from './block-device.js';
@@ -27,6 +27,8 @@ export interface Storage {
   readonly pieceBytes: number;
   /** Its server may fetch and unpack this much of a file for any read, and do so again for each that comes meanwhile. */
   readonly blockBytes: number | undefined;
+  /** It is an overlay on FUSE, which is how engines mount an image whose layers are fetched as they are read. */
+  readonly isLazyImage: boolean;
   /** Why prefetching cannot help here. */
   readonly useless: string | undefined;
 }
@@ -52,15 +54,18 @@ function isReachedThroughServer(mount: Mount, volumes: Volumes): boolean {
   return false;
 }
 
-/** The mounts under an overlay, its lower layers first. Layers given by relative paths cannot be found. */
+/** The mounts under an overlay, its lower layers first. */
 function layersOf(overlay: Mount, volumes: Volumes): Mount[] {
   const directories = [
     ...optionValues(overlay, 'lowerdir').flatMap((list) => list.split(/(?<!\\):/)),
     ...['lowerdir+', 'datadir+', 'upperdir'].flatMap((option) => optionValues(overlay, option)),
   ];
+  // containerd names a long list of layers from the directory of its snapshots, each of which is `NUMBER/fs`.
+  const start = `${optionValues(overlay, 'upperdir').at(0) ?? '.'}/../..`;
   const mounts = directories
+    .map((path) => (path.startsWith('/') ? path : posix.join(start, path)))
     .filter((path) => path.startsWith('/'))
-    .map((path) => volumes.locate(path, 0)?.mount);
+    .map((path) => volumes.layerMount?.(path));
   return [...new Set(mounts)].filter((mount): mount is Mount => !!mount && mount.device !== overlay.device);
 }
 
@@ -68,7 +73,8 @@ export function storageOf(mount: Mount, volumes: Volumes, depth = 0): Storage {
   if (mount.type === 'overlay' && depth < MAX_STACKING) {
     const layers = layersOf(mount, volumes).map((layer) => storageOf(layer, volumes, depth + 1));
     const slowest = layers.find((layer) => layer.served) ?? layers.at(0);
-    if (slowest) return Object.assign(slowest, { ownPages: false });
+    if (slowest)
+      return Object.assign(slowest, { ownPages: false, isLazyImage: slowest.blockBytes !== undefined });
   }
   const block = blockDeviceOf(mount);
   const served = SERVED.test(mount.type) || isReachedThroughServer(mount, volumes);
@@ -82,6 +88,7 @@ export function storageOf(mount: Mount, volumes: Volumes, depth = 0): Storage {
     // A multiple of every page size.
     pieceBytes: Math.max(1, Math.floor(capBytes / 65_536)) * 65_536,
     blockBytes: mount.type.startsWith('fuse') ? FUSE_BLOCK_BYTES : undefined,
+    isLazyImage: false,
     useless: whyUseless(mount),
   };
 }

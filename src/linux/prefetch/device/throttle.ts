@@ -19,6 +19,7 @@ const BULK_DELAY_MS = 8;
 const BANDWIDTH_KEPT = 0.95;
 const ROUND_SAMPLES = 8;
 const LONE_SAMPLES = 5;
+const FETCH_SAMPLES = 16;
 /** How long a measurement of the unloaded latency serves. */
 const BASE_LIFETIME_MS = 30_000;
 /** Halving a limit of this many or more makes a queue of our own clearly shorter. */
@@ -42,10 +43,12 @@ export interface Sample {
 
 const areAlike = (aMs: number, bMs: number) => Math.max(aMs, bMs) < 1.25 * Math.min(aMs, bMs);
 
-/** A queue delays every read, a busy CPU only some, so the lower quartile tells them apart. */
-function lowerQuartile(values: readonly number[]): number {
-  return values.toSorted((a, b) => a - b)[Math.floor(values.length / 4)];
+function quartile(values: readonly number[], which: 1 | 3): number {
+  return values.toSorted((a, b) => a - b)[Math.floor((which * values.length) / 4)];
 }
+
+/** A queue delays every read, a busy CPU only some, so the lower quartile tells them apart. */
+const lowerQuartile = (values: readonly number[]) => quartile(values, 1);
 
 /**
  * Finds how much a device takes at once without forming a queue, since a program's own read would wait in that
@@ -72,8 +75,9 @@ export class Throttle {
   /** The latency of the round before, if that seemed to be of a queue. */
   private queueingMs: number | undefined;
   private lastCut: { limit: number; latencyMs: number } | undefined;
-  /** A latency that a lower limit did not shorten. */
+  /** A latency that a lower limit did not shorten, or could not. */
   private slow = { ms: 0, atMs: -Infinity };
+  private fetches: number[] = [];
   private singleFile = { samples: 0, lastMs: -Infinity };
 
   constructor(
@@ -130,6 +134,15 @@ export class Throttle {
     const blameless = requestsPerMs * BULK_DELAY_MS;
     if (blameless > FIRST_REQUESTS) this.requests = Math.max(this.requests, blameless);
     this.isBlameless = blameless > FIRST_REQUESTS && blameless >= this.steadyLimit;
+  }
+
+  /**
+   * A read with few bytes beside it took this long, at a server that fetches what it lacks from afar. About half of its
+   * answers come at once, and beside those the others would pass for a queue.
+   */
+  noteFetch(latencyMs: number, nowMs: number): void {
+    this.fetches = [...this.fetches, latencyMs].slice(-FETCH_SAMPLES);
+    this.slow = { ms: quartile(this.fetches, 3), atMs: nowMs };
   }
 
   /** Call at the end of every turn, with a sample if it read anything. */

@@ -37,3 +37,26 @@ test('a loop device whose image is on its way takes many reads, and their waits 
     [12, 20],
   ]);
 });
+
+test("a lazily pulled image's fetches are not taken for a queue beside the answers that come at once", () => {
+  const bytesLimitOn = (isLazyImage, bulkMs) => {
+    const device = new Device({ served: true, isLazyImage }, undefined, () => DEFAULT_LIMITS);
+    let nowMs = 0;
+    const readTogether = (latencies, bytes) => {
+      const begin = () => device.begin({ opened: false, request: {} }, { extents: 1, bytes }, bytes, nowMs);
+      for (const [turn, readMs] of latencies.map((readMs) => [begin(), readMs]))
+        device.end(
+          turn,
+          { kind: 'read', bytes, requests: 1, readMs, endMs: nowMs, rest: [] },
+          nowMs + readMs,
+        );
+      nowMs += bulkMs;
+    };
+    readTogether([0.2, 0.2, 40, 40], 20_000);
+    for (let round = 0; round < 20; round++) readTogether(Array(32).fill(bulkMs), 40_000);
+    return device.throttle.bytesLimit;
+  };
+  expect(bytesLimitOn(true, 40)).toBe(3 << 20);
+  // A real queue still counts.
+  for (const limit of [bytesLimitOn(false, 40), bytesLimitOn(true, 400)]) expect(limit).toBeLessThan(1 << 20);
+});
