@@ -178,8 +178,9 @@ export class Throttle {
     if (isPrompt || !isApart || alone) singleFile.samples = 0;
     else if (loadBytes < BULK_BYTES) singleFile.samples++;
     if (isPrompt && this.heldBack.requests) this.requests++;
-    // Storage that is fetched as it is read gives its slow answers one by one too, but after many prompt ones.
-    if (singleFile.samples < SINGLE_FILE_SAMPLES || this.requests >= 2 * FIRST_REQUESTS) return;
+    // Storage that is fetched as it is read gives its slow answers one by one too. Many prompt ones give it away.
+    const isFetched = this.fetches.length > 0 || this.requests >= 2 * FIRST_REQUESTS;
+    if (singleFile.samples < SINGLE_FILE_SAMPLES || isFetched) return;
     this.requests = SERIAL_REQUESTS;
     this.beginRound();
   }

@@ -114,6 +114,19 @@ test('slow answers that come one by one do not make a device serial that has jus
   expect([throttle.round, throttle.isSerial]).toEqual([0, false]);
 });
 
+test.each([true, false])(
+  'nor one that is known to fetch what it lacks, however few it has served: %s',
+  (fetches) => {
+    const { throttle } = simulation();
+    for (const [answer, latencyMs] of [0.3, 52, 78, 67, 96].entries()) {
+      if (fetches) throttle.noteFetch(latencyMs, 20 * answer);
+      const load = { loadBytes: 300_000, loadTurns: 9, bytesPerMs: 2000 };
+      throttle.record({ latencyMs, round: 0, alone: false, ...load }, 20 * answer);
+    }
+    expect(throttle.isSerial).toBe(!fetches);
+  },
+);
+
 test('large reads are held to what the bandwidth clears quickly', () => {
   const bulk = { bytes: 2 ** 20, reads: 200 };
   const cloud = simulation().run({ ...CLOUD, ...bulk });
