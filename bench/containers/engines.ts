@@ -118,5 +118,12 @@ export async function lazyContainerd(host: Host, store: string): Promise<Contain
   const stopSnapshotter = await host.serve(['snapshotter', `${store}/stargz`, address], address);
   const plugin = `proxy_plugins.stargz = { type = "snapshot", address = "${address}" }`;
   const { socket, stop } = await startContainerd(host, store, plugin);
-  return overContainerd(host, socket, 'stargz', () => stop().then(stopSnapshotter));
+  return overContainerd(host, socket, 'stargz', async () => {
+    await stop();
+    await stopSnapshotter();
+    // It leaves its layers mounted, and every later container would copy those mounts.
+    const points = (await host.run(['findmnt', '--list', '-no', 'TARGET'])).split('\n');
+    const layers = points.filter((point) => point.startsWith(`${store}/`));
+    if (layers.length > 0) await host.run(['umount', '--lazy', '--no-canonicalize', ...layers]);
+  });
 }

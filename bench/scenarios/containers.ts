@@ -2,7 +2,7 @@
 import { mkdtempSync } from 'node:fs';
 import { lazyContainerd } from '../containers/engines.js';
 import { Fleet, type Start } from '../containers/fleet.js';
-import { IMAGES } from '../containers/python-image.js';
+import { IMAGES, pythonImage } from '../containers/python-image.js';
 import { fromMemory, pullLazily, SlowRegistry } from '../containers/registry.js';
 import { prefetchd } from '../daemon.js';
 import { count, milliseconds, percent } from '../report/format.js';
@@ -10,7 +10,7 @@ import { median } from '../report/statistics.js';
 import { progressOfRun } from '../system/progress.js';
 import type { Scenario } from './scenario.js';
 
-const ROUNDS = { cloud: 5, lazy: 2 };
+const ROUNDS = { cloud: 5, lazy: 5 };
 
 interface Baseline {
   coldMs: number;
@@ -19,6 +19,12 @@ interface Baseline {
 
 const waitRemoved = ({ coldMs, warmMs }: Baseline, elapsedMs: number) =>
   (coldMs - elapsedMs) / (coldMs - warmMs);
+
+const inVain = (starts: Start[]) => ({
+  format: count,
+  value: Math.max(...starts.map((start) => start.inVain)),
+  atMost: 20,
+});
 
 interface OtherNode {
   repeated: Start;
@@ -67,11 +73,6 @@ export const otherNode: Scenario<OtherNode> = {
       note: `of ${count(repeated.prefetched)} files`,
       atLeast: 0.8,
     });
-    const inVain = (starts: Start[]) => ({
-      format: count,
-      value: Math.max(...starts.map((start) => start.inVain)),
-      atMost: 20,
-    });
     const typical = (field: keyof Baseline) => median(rounds.map((round) => round[field]));
     const baseline = { coldMs: typical('coldMs'), warmMs: typical('warmMs') };
     return [
@@ -99,7 +100,13 @@ export const otherNode: Scenario<OtherNode> = {
 type LazyStarts = Baseline & { listedMs: number; prefetchd: Start };
 type LazyRound = LazyStarts & { fromMemory: LazyStarts };
 
-export const lazyImage: Scenario<LazyRound[]> = {
+interface LazyImage {
+  rounds: LazyRound[];
+  sibling: Start;
+  twin: Start;
+}
+
+export const lazyImage: Scenario<LazyImage> = {
   name: 'lazy-image',
   ownCheckoutOnly: true,
 
@@ -126,13 +133,12 @@ export const lazyImage: Scenario<LazyRound[]> = {
       return { coldMs, warmMs };
     }
 
+    const underDaemon = (what: string, image: { name: string }) =>
+      fleet.under(fleet.imported, async () => (await onNewNode(what, image)).coldMs);
     const startsOf = async (images: { name: string }[]): Promise<LazyStarts> => ({
       ...(await onNewNode('no list', images[0], true)),
       listedMs: (await onNewNode('our list', images[1])).coldMs,
-      prefetchd: await fleet.under(
-        fleet.imported,
-        async () => (await onNewNode('prefetchd', images[0])).coldMs,
-      ),
+      prefetchd: await underDaemon('prefetchd', images[0]),
     });
 
     const kept = [plain, listed].map(fromMemory);
@@ -142,26 +148,34 @@ export const lazyImage: Scenario<LazyRound[]> = {
     const rounds: LazyRound[] = [];
     while (rounds.length < (session.plan.options.rounds ?? ROUNDS.lazy))
       rounds.push({ ...(await startsOf([plain, listed])), fromMemory: await startsOf(kept) });
+    const other = async (name: string) =>
+      underDaemon(
+        name,
+        await registry.publish(await pythonImage(name, directory, session.sandbox.uid), name),
+      );
+    const [sibling, twin] = [await other('sibling'), await other('twin')];
     await registry.stop();
-    return rounds;
+    return { rounds, sibling, twin };
   },
 
-  findings({ data }) {
-    const figuresOf = (rounds: LazyStarts[]) => {
-      const typical = (figure: (round: LazyStarts) => number) => median(rounds.map(figure));
+  findings({ data: { rounds, sibling, twin } }) {
+    const byDaemon = (round: LazyStarts) => waitRemoved(round, round.prefetchd.elapsedMs);
+    const figuresOf = (starts: LazyStarts[]) => {
+      const typical = (figure: (round: LazyStarts) => number) => median(starts.map(figure));
       return {
-        daemon: typical((round) => waitRemoved(round, round.prefetchd.elapsedMs)),
+        daemon: typical(byDaemon),
         listed: typical((round) => waitRemoved(round, round.listedMs)),
         coldMs: typical(({ coldMs }) => coldMs),
         warmMs: typical(({ warmMs }) => warmMs),
       };
     };
-    const [local, kept] = [figuresOf(data), figuresOf(data.map((round) => round.fromMemory))];
+    const [local, kept] = [figuresOf(rounds), figuresOf(rounds.map((round) => round.fromMemory))];
     return [
       {
         what: 'Wait removed by the daemon, with no list in the image',
         format: percent,
         value: local.daemon,
+        note: `${percent(Math.min(...rounds.map(byDaemon)))} to ${percent(Math.max(...rounds.map(byDaemon)))}`,
         atLeast: 0.8,
       },
       { what: "Wait removed by eStargz's own prefetch, with our list", format: percent, value: local.listed },
@@ -177,6 +191,8 @@ export const lazyImage: Scenario<LazyRound[]> = {
         value: kept.daemon,
         note: `our list ${percent(kept.listed)}, neither ${milliseconds(kept.coldMs)}`,
       },
+      { what: 'Files read in vain for a sibling image', ...inVain([sibling]) },
+      { what: 'The same if its script has the very same size', ...inVain([twin]) },
     ];
   },
 };
