@@ -75,6 +75,8 @@ export function rootOf(path: BytePath): BytePath {
   return slash < 0 ? path : path.slice(0, slash);
 }
 
+export const lastPart = (path: BytePath): BytePath => path.slice(path.lastIndexOf('/') + 1);
+
 export const isInVolume = (path: BytePath): boolean => path.startsWith('@');
 
 /** The path without its `@VOLUME`. For a container's root, that is how the container sees it. */

@@ -4,7 +4,7 @@ import type { Model } from '../model/model.js';
 import type { Command, Route } from '../model/routes/route.js';
 import { Itinerary } from './itinerary.js';
 
-const MAX_CANDIDATES = 6;
+export const MAX_CANDIDATES = 6;
 /** A command whose argument is new at each run must not crowd out the others. */
 const MAX_OF_LINEAGE = 3;
 /** The most recent routes of a name that are looked through, beside those with the same arguments. */

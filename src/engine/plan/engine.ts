@@ -326,6 +326,7 @@ export class Engine {
     const { files } = this.model;
     const { jobs } = this.streams;
     const stream = this.streams.of(pid, timeMs);
+    this.planner.lookedUp(path, stream);
     let job = stream.job;
     while (job && !jobs.keepOpen(job, timeMs)) job = job.parent;
     const isNew = files.find(path) === NO_FILE;

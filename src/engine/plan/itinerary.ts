@@ -171,12 +171,16 @@ export class Itinerary implements Guide {
     this.position = position;
   }
 
+  /** The command runs in this root. No file of another is within its reach, so the move needs no votes. */
+  enter(root: BytePath): void {
+    const from = rootOf(this.model.files.path(this.route.binary));
+    if (from !== root) this.take({ from, to: root });
+  }
+
   /** The command's binary is elsewhere than the route's. */
   observeBinary(binary: FileId): void {
     const { files } = this.model;
-    const [from, to] = [this.route.binary, binary].map((file) => rootOf(files.path(file)));
-    // No file of another root is within the process's reach, so this move needs no votes.
-    if (from !== to) this.take({ from, to });
+    this.enter(rootOf(files.path(binary)));
     const proposal = this.here(this.route.binary) !== binary && this.propose(this.route.binary, binary);
     if (!proposal) return;
     const [before, now] = [files.sizes[this.route.binary], files.sizes[binary]];

@@ -1,5 +1,5 @@
 import type { ExecEvent } from '../../base/events.js';
-import type { BytePath } from '../../base/path.js';
+import { type BytePath, isInVolume, rootOf } from '../../base/path.js';
 import { ANYONE } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
@@ -8,6 +8,7 @@ import { BOOT } from '../model/routes/routes.js';
 import type { Job } from '../streams/job.js';
 import type { Jobs } from '../streams/jobs.js';
 import type { Stream } from '../streams/streams.js';
+import { readBeforeExec } from './before-exec.js';
 import { candidatesFor } from './candidates.js';
 import { Itinerary } from './itinerary.js';
 import type { Outcomes } from './outcomes.js';
@@ -27,6 +28,8 @@ const PAUSE_MS = 200;
 export class JobPlanner {
   /** Open jobs whose windows await a pause, each with the process that began it. */
   private readonly unproven = new Map<Job<RouteWindow>, Process>();
+  /** Processes whose exec in an image has been read for already. */
+  private readonly awaited = new WeakSet<Process>();
   private unknownRuns = { sinceMs: -Infinity, commands: new Set<number>() };
 
   constructor(
@@ -65,6 +68,12 @@ export class JobPlanner {
       job.window = new RouteWindow(this.tickets, this.model, candidates, this.admits);
     if (job.window?.awaitsPause) this.unproven.set(job, process);
     return job;
+  }
+
+  /** The process has waited for a name, which may be that of the binary that it is about to run in a container. */
+  lookedUp(path: BytePath, process: Process): void {
+    if (!isInVolume(path) || rootOf(path) === rootOf(process.program) || this.awaited.has(process)) return;
+    if (readBeforeExec(this.model, this.tickets, this.admits, path, process)) this.awaited.add(process);
   }
 
   get awaitsPause(): boolean {

@@ -118,12 +118,15 @@ describeKernel('the lookups that the probe reports', () => {
       },
     );
 
-    test('leave out those that a lazily pulled image passes to its server', async () => {
-      const { path } = await lazyImageForTest({ files: { [`${DEEP}/file`]: 1 } });
+    test('on a lazily pulled image are those of a binary from outside it, and not of its own', async () => {
+      const { path, server } = await lazyImageForTest({ files: { [`${DEEP}/file`]: 1 } });
+      copyFileSync('/usr/bin/perl', `${server.backing}/perl`);
       // The first walk may also wait for the empty layer's disk.
       await watcher.perl(`stat '${DEEP}/file'`, path);
-      const events = await watcher.perl(`stat '${DEEP}/absent'; open F, '${DEEP}/file'`, path);
-      expect([opened(path, events), lookedUp(path, events)]).toEqual([[`${DEEP}/file`], []]);
+      const script = `stat '${DEEP}/outside'; exec './perl', '-e', q(stat '${DEEP}/inside'; open F, '${DEEP}/file')`;
+      const events = await watcher.perl(script, path);
+      expect(opened(path, events)).toContain(`${DEEP}/file`);
+      expect(lookedUp(path, events).filter((name) => name.endsWith('side'))).toEqual([`${DEEP}/outside`]);
     });
   });
 });

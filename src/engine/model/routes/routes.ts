@@ -1,4 +1,4 @@
-import { isInVolume } from '../../../base/path.js';
+import { type BytePath, isInVolume, lastPart } from '../../../base/path.js';
 import type { Steps } from '../../../base/steps.js';
 import { ANYONE, type FileTable } from '../file-table.js';
 import { joined, weightOf } from '../pages/page-list.js';
@@ -93,6 +93,14 @@ export class Routes {
   /** The routes of all binaries that are probably named as this one is, the most recently run last. */
   namesakes(binary: FileId): readonly Route[] {
     return this.byName.get(this.nameOf(binary)) ?? [];
+  }
+
+  /** The routes of binaries whose last part `matches`, the most recently run last for each name. */
+  ofBinariesNamed(matches: (name: BytePath) => boolean): Route[] {
+    const isNamed = ({ binary }: Route) => binary !== NO_FILE && matches(lastPart(this.files.path(binary)));
+    return [...this.byName.values()]
+      .filter(([route]) => isNamed(route))
+      .flatMap((routes) => routes.filter(isNamed));
   }
 
   newLineage(): number {
