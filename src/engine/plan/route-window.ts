@@ -119,10 +119,7 @@ export class RouteWindow extends Window {
       this.onTrack();
     } else if (this.searchesLeft === 0 && this.rivals.missAll(file)) this.stray();
     else this.compare(file, requester, touched);
-    // What was queued while every size agreed is withdrawn.
-    const position = guide.hasResized && this.ahead > this.limit ? guide.positionOf(file) : undefined;
-    if (position !== undefined && guide === this.guide)
-      this.turnTo(position + 1, this.depth, requester, touched);
+    if (this.guide.hasResized && this.isLazyAndAlike) this.withdrawExcess(file, requester, touched);
     this.extend(requester, touched);
   }
 
@@ -170,11 +167,22 @@ export class RouteWindow extends Window {
     this.searchesLeft = Math.min(MAX_SEARCHES, this.searchesLeft + 1);
   }
 
+  /** The image is pulled lazily, and the check found all of its sizes to be the guide's. */
+  private get isLazyAndAlike(): boolean {
+    return this.check?.isLazy === true && this.guide.image === 'same';
+  }
+
+  /** The limit has fallen, and `file` is the run's latest. */
+  private withdrawExcess(file: FileId, requester: Requester, touched: ReadonlySet<number>): void {
+    const position = this.ahead > this.limit ? this.guide.positionOf(file) : undefined;
+    if (position !== undefined) this.turnTo(position + 1, this.depth, requester, touched);
+  }
+
   private limitByImage(): void {
     const { image, hits, hasResized } = this.guide;
     const isTrusted = !image || (image === 'same' && this.hasPaused);
     const regained = Math.floor((hits - this.hitsWhenLeft) / HITS_PER_DEPTH_REGAINED);
-    const risksMore = this.check?.isLazy && image === 'same' && !hasResized;
+    const risksMore = this.isLazyAndAlike && !hasResized;
     const lazyDepth = risksMore ? Math.min(hits - HITS_BEFORE_LAZY_DEPTH, OWN_ROUTE_DEPTH) : 0;
     const earned = Math.max(hits * SHARE_AT_RISK, lazyDepth);
     this.limit = isTrusted ? Infinity : Math.min(regained, Math.max(DEPTH_AFTER_TURN, earned));
