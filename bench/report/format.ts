@@ -20,6 +20,10 @@ export const microseconds = orNone((us) => `${formatCount(us)} µs`);
 export const megabytes = orNone((bytes) => `${(bytes / 1e6).toFixed(1)} MB`);
 export const mebibytes = orNone((bytes) => `${(bytes / 2 ** 20).toFixed(1)} MiB`);
 
+export function rangeOf(format: Format, values: readonly number[]): string {
+  return `${format(Math.min(...values))} to ${format(Math.max(...values))}`;
+}
+
 export function withInterval(format: Format, { value, interval }: Estimate): string {
   return interval?.every(Number.isFinite)
     ? `${format(value)} (${interval.map(format).join(' to ')})`

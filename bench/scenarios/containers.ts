@@ -5,7 +5,7 @@ import { Fleet, type Start } from '../containers/fleet.js';
 import { IMAGES, pythonImage } from '../containers/python-image.js';
 import { fromMemory, pullLazily, SlowRegistry } from '../containers/registry.js';
 import { prefetchd } from '../daemon.js';
-import { count, milliseconds, percent } from '../report/format.js';
+import { count, milliseconds, percent, rangeOf } from '../report/format.js';
 import { median } from '../report/statistics.js';
 import { progressOfRun } from '../system/progress.js';
 import type { Scenario } from './scenario.js';
@@ -175,7 +175,7 @@ export const lazyImage: Scenario<LazyImage> = {
         what: 'Wait removed by the daemon, with no list in the image',
         format: percent,
         value: local.daemon,
-        note: `${percent(Math.min(...rounds.map(byDaemon)))} to ${percent(Math.max(...rounds.map(byDaemon)))}`,
+        note: rangeOf(percent, rounds.map(byDaemon)),
         atLeast: 0.8,
       },
       { what: "Wait removed by eStargz's own prefetch, with our list", format: percent, value: local.listed },

@@ -3,7 +3,7 @@ import { mkdtempSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Daemon } from '../daemon.js';
 import { manyFilesDisk, programsDisk } from '../disks.js';
-import { count, finePercent, microseconds } from '../report/format.js';
+import { count, finePercent, microseconds, rangeOf } from '../report/format.js';
 import { median, sum } from '../report/statistics.js';
 import type { Session } from '../session.js';
 import type { Stage } from '../stage.js';
@@ -125,8 +125,7 @@ export const overhead: Scenario<WarmPasses[]> = {
     const share = (passes: WarmPass[]) => costMs(passes) / sum(passes.map((pass) => pass.workloadCpuMs));
     const typical = (figure: (passes: WarmPasses) => number) => {
       const values = data.map(figure);
-      const note = `${finePercent(Math.min(...values))} to ${finePercent(Math.max(...values))}`;
-      return { format: finePercent, value: median(values), note };
+      return { format: finePercent, value: median(values), note: rangeOf(finePercent, values) };
     };
     return [
       {

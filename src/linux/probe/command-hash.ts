@@ -1,5 +1,5 @@
 // The hashes that bpf/prefetchd.bt computes at each exec, for callers that have no probe.
-import { pathToBuffer, type BytePath } from '../../base/path.js';
+import { lastPart, pathToBuffer, type BytePath } from '../../base/path.js';
 
 const MULTIPLIER = 0x5851f42d4c957f2dn;
 const EDGE_BYTES = 512;
@@ -26,5 +26,5 @@ export function commandHash(argv: readonly BytePath[]): number {
 
 /** `ExecEvent.place` for a working directory, given as an absolute path without symbolic links. */
 export function placeHash(directory: BytePath): number {
-  return hashBytes(pathToBuffer(directory.slice(directory.lastIndexOf('/') + 1)));
+  return hashBytes(pathToBuffer(lastPart(directory)));
 }

@@ -54,7 +54,7 @@ function isReachedThroughServer(mount: Mount, volumes: Volumes): boolean {
   return false;
 }
 
-/** The mounts under an overlay, its lower layers first. */
+/** The mounts under an overlay, its lower layers first. Relative paths other than containerd's cannot be followed. */
 function layersOf(overlay: Mount, volumes: Volumes): Mount[] {
   const directories = [
     ...optionValues(overlay, 'lowerdir').flatMap((list) => list.split(/(?<!\\):/)),
