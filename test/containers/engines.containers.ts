@@ -1,6 +1,6 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, symlinkSync } from 'node:fs';
+import { mkdtempSync, readFileSync, symlinkSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { containerd, docker, lazyContainerd, podman } from '../../bench/containers/engines.js';
 import { Host } from '../../bench/containers/host.js';
@@ -159,6 +159,13 @@ describeKernel('real container engines', () => {
       const { files } = await needsIn(output);
       expect(files.filter((path) => !/\.so\b/.test(path))).toEqual(['bin/sh', 'app/main', ...WEB]);
     });
+  });
+
+  test("a daemon's list begins with the image's binary and its loader", async () => {
+    const list = `${directoryOf()}/list`;
+    await prefetchd('model', 'export', list, '--list', 'plain', '--model', model);
+    const [binary, loader] = readFileSync(list, 'utf8').split('\n');
+    expect([binary, loader]).toEqual(['/bin/sh', expect.stringMatching(/\/ld-[^/]+$/)]);
   });
 
   test('the next release of an image is read ahead', async () => {

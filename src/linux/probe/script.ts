@@ -56,7 +56,6 @@ export function scopeSettings({ uids = [], cgroup, launchedOnly = false, launche
 
 function touchSettings(options: ScriptOptions): Settings {
   const source = touchSource(options, options.tracefs);
-  const all = options.detail === 'all';
   return {
     TOUCHES: Number(source !== 'none'),
     CACHE_HITS: Number(source === 'cache'),
@@ -64,7 +63,7 @@ function touchSettings(options: ScriptOptions): Settings {
     PAGE_FAULTS: Number((source === 'cache' || source === 'calls') && canFollowFaults(options.tracefs)),
     MAP_CALLS: Number(source !== 'none'),
     WHOLE_MAPPINGS: Number(source === 'mappings'),
-    INTERPRETER: Number(all && canFindMappings()),
+    INTERPRETER: Number(canFindMappings()),
     // In pages. Linux 6.18 maps all of any folio at a fault, and earlier ones only a huge page.
     LEAST_WHOLE_FOLIO: isLinuxAtLeast(6, 18) ? 2 : 512,
   };

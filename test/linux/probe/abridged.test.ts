@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { beforeEach, expect, test } from 'vitest';
 import { describeKernel } from '../../support/kernel.js';
 import { diskForTest } from '../../support/mounts.js';
@@ -52,6 +52,28 @@ describeKernel('an abridged run', () => {
     const reported = [];
     for (const number of [1, 2, 3, 4, 4]) reported.push(await run(number));
     expect(reported).toEqual([true, true, false, false, true]);
+  });
+
+  test.each([
+    ['overlay', ['ld.so']],
+    ['ext4', []],
+  ])('leaves out the loader, which on %s the first two report as %j', async (type, loader) => {
+    const { path } = diskForTest({
+      type,
+      megabytes: 16,
+      files: (root) => copyFileSync(LOADER, `${root}/ld.so`),
+    });
+    execFileSync('cc', [`-Wl,-I,${path}/ld.so`, '-xc', '-', '-o', `${path}/app`], { input: 'int main() {}' });
+    for (const name of ['app', 'ld.so']) {
+      readFileSync(`${path}/${name}`);
+      pin(`${path}/${name}`);
+    }
+    const run = async () => {
+      const events = await watcher.run([`${path}/app`]);
+      return { opens: opened(path, events), sampled: below(path, events, 'touch').length > 0 };
+    };
+    expect(await run()).toEqual({ opens: loader, sampled: false });
+    expect([(await run()).opens, (await run()).opens]).toEqual([loader, []]);
   });
 
   test('reports the misses of large files alone', async () => {
