@@ -1,9 +1,9 @@
 // A container's first exec waits for its binary and then for the loader, and the probe reports it only after both. Its
-// runtime has looked that binary up earlier, which is time enough to fetch the libraries meanwhile.
+// runtime has looked that binary up earlier, which is time enough to fetch both at once, and the libraries too.
 import { type BytePath, lastPart, rootOf } from '../../base/path.js';
 import { ANYONE } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
-import { NO_FILE } from '../model/predictor.js';
+import { type FileId, NO_FILE } from '../model/predictor.js';
 import { DISTANCE, MAX_CANDIDATES } from './candidates.js';
 import { ItineraryForecast } from './itinerary-forecast.js';
 import { Itinerary } from './itinerary.js';
@@ -36,16 +36,19 @@ export function readBeforeExec(
   if (itineraries.length === 0) return false;
   for (const itinerary of itineraries) itinerary.enter(volume);
   const [guide] = itineraries;
-  // So that the reads are put down to it. The exec reads the binary itself, and a second reader would fetch it twice.
-  const binary = guide.pathHere(guide.route.binary);
-  if (admits(binary)) guide.introduce(guide.route.binary, binary);
+  const want = (file: FileId, ahead: number, probability: number) => {
+    // Nothing tells yet what else the container may reach.
+    if (file !== NO_FILE && rootOf(files.path(file)) === volume)
+      tickets.want(file, requester, ahead, probability, guide);
+  };
+  // It is introduced first, so that the reads are put down to it.
+  const binaryPath = guide.pathHere(guide.route.binary);
+  const binary = admits(binaryPath) ? guide.introduce(guide.route.binary, binaryPath) : NO_FILE;
   const forecast = new ItineraryForecast(itineraries, 0, files, admits);
   for (let ahead = 1; ahead <= DEPTH_AFTER_TURN; ahead++) {
-    const file = forecast.next();
-    if (file === NO_FILE) break;
-    // Nothing tells yet what else the container may reach.
-    if (rootOf(files.path(file)) === volume)
-      tickets.want(file, requester, ahead, forecast.probability, guide);
+    want(forecast.next(), ahead, forecast.probability);
+    // An untried server gets one read alone, which should be a short one.
+    if (ahead === 1) want(binary, ahead, 1);
   }
   return true;
 }

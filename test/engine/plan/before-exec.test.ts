@@ -5,6 +5,7 @@ import { Runs } from './runs.js';
 const RUNTIME = 900;
 const within = (volume, files) => files.map((path) => volume + path);
 const START = paths('/lib', 40);
+const firstWith = (binary, count) => [START[0], binary, ...START.slice(1, count)];
 
 /** It has run each list of files with this binary, in an image of its own. */
 function nodeThatRan(binary, ...runs) {
@@ -28,9 +29,9 @@ test.each([
   ['/usr/bin/node', '/usr/bin/node'],
   ['/usr/bin/python3', '/usr/bin/python3.11'],
   ['/usr/bin/java', '/opt/jdk/bin/java'],
-])("a runtime's lookup of %s brings the first files of %s, and not that binary", (name, binary) => {
+])("a runtime's lookup of %s brings the first files of %s, with that binary second", (name, binary) => {
   const node = nodeThatRan(binary, START);
-  expect(afterLookup(node, `@overlay-new${name}`)).toEqual(within('@overlay-new', START.slice(0, 16)));
+  expect(afterLookup(node, `@overlay-new${name}`)).toEqual(within('@overlay-new', firstWith(binary, 16)));
 });
 
 test.each(['/etc/group', '/usr/bin/groups2', '/'])('its lookup of %s brings nothing', (name) => {
@@ -40,12 +41,12 @@ test.each(['/etc/group', '/usr/bin/groups2', '/'])('its lookup of %s brings noth
 test('of several commands it brings only what most of them need', () => {
   const runs = ['a', 'b', 'c'].map((own) => [...START.slice(0, 3), ...paths(`/${own}`, 30)]);
   const node = nodeThatRan('/bin/app', ...runs);
-  expect(afterLookup(node, '@overlay-new/bin/app')).toEqual(within('@overlay-new', START.slice(0, 3)));
+  expect(afterLookup(node, '@overlay-new/bin/app')).toEqual(within('@overlay-new', firstWith('/bin/app', 3)));
 });
 
 test("it brings none of the host's files", () => {
   const node = nodeThatRan('/bin/app', ['/host/secret', '/lib/0']);
-  expect(afterLookup(node, '@overlay-new/bin/app')).toEqual(['@overlay-new/lib/0']);
+  expect(afterLookup(node, '@overlay-new/bin/app')).toEqual(['@overlay-new/bin/app', '@overlay-new/lib/0']);
 });
 
 test('a process gets this once, and not for a name on the host or in its own image', () => {
@@ -53,7 +54,7 @@ test('a process gets this once, and not for a name on the host or in its own ima
   const inside = node.start('@overlay-new/bin/sh', { root: 41 });
   expect(afterLookup(node, '@overlay-new/bin/app', inside)).toEqual([]);
   expect(afterLookup(node, '/bin/app')).toEqual([]);
-  expect(afterLookup(node, '@overlay-new/bin/app')).toHaveLength(16);
+  expect(afterLookup(node, '@overlay-new/bin/app')).toHaveLength(17);
   expect(afterLookup(node, '@overlay-other/bin/app')).toEqual([]);
 });
 
