@@ -92,6 +92,7 @@ export class Prefetcher implements PrefetchSink {
     const refusal = storage.useless ?? device.refusal(generation, nowMs);
     if (refusal) return skip(refusal);
     if (request.lookup && !storage.keepsNames) return skip('the mount does not keep names');
+    if (request.directory && storage.isLazyImage) return skip("the image's listings need no fetch");
 
     const task: ReadTask<Device> = {
       request,

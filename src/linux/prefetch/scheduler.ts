@@ -13,6 +13,7 @@ import type { PrefetchLimits } from './limits.js';
 import { MOUNT_CHANGED, type Order, type Report } from './reader/orders.js';
 import { HELPER_FAILED, type Reader } from './reader/reader.js';
 import type { ReaderPool } from './reader/reader-pool.js';
+import type { Storage } from './device/storage.js';
 import { NOT_KEPT } from './device/retention.js';
 
 /** Large enough to run a disk near its full speed, small enough that others get a turn every few milliseconds. */
@@ -179,8 +180,8 @@ export class Scheduler {
       const task = waiting.first();
       const room = task ? roomLeft() : 0;
       if (!task || room <= 0) return;
-      if (task.device.holdsBack(task)) continue;
-      this.startTurn(task, reader, Math.min(Math.ceil(room), MAX_SLICE_EXTENTS), nowMs);
+      const chosen = task.device.chooseFor(task);
+      if (chosen) this.startTurn(chosen, reader, Math.min(Math.ceil(room), MAX_SLICE_EXTENTS), nowMs);
     }
   }
 
@@ -219,7 +220,7 @@ export class Scheduler {
     const most = { extents: maxExtents, bytes: sliceBytes };
     const [slice, rest] =
       !task.rest && storage.blockBytes
-        ? takeOnePerBlock(wanted, most, storage.pieceBytes, storage.blockBytes)
+        ? takeOnePerBlock(wanted, most, firstPieceBytes(wanted, storage), storage.blockBytes)
         : takeSlice(wanted, most, storage.pieceBytes);
     // A file of unknown size is probably small, and the reader stops at its end.
     const isUnseen = !task.rest && !request.ranges && request.sizeBytes === UNKNOWN;
@@ -301,6 +302,13 @@ export class Scheduler {
 /** Most lookups find their block cached, or on its way for another. */
 const requestsIn = ({ request, device }: ReadTask<Device>, pieces: number) =>
   request.lookup && !device.throttle.isSerial ? LOOKUP_REQUESTS : Math.max(1, pieces);
+
+/**
+ * A program may be waiting for the start of the file already. A read of that page waits with it, where one of the next
+ * pages would have the server fetch the block again. So one page will do, unless the whole file fits in one piece.
+ */
+const firstPieceBytes = (wanted: readonly Extent[], { isLazyImage, pieceBytes }: Storage) =>
+  isLazyImage && totalBytes(wanted) > pieceBytes ? machinePageBytes() : pieceBytes;
 
 const isResized = ({ lookup, directory, sizeBytes }: PrefetchRequest, foundBytes: number | undefined) =>
   !lookup && !directory && sizeBytes !== UNKNOWN && sizeBytes !== foundBytes;

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { MountTable } from '../../../src/linux/mounts/mount-table.js';
 import { storageOf } from '../../../src/linux/prefetch/device/storage.js';
+import { machinePageBytes } from '../../../src/linux/system/page-size.js';
 import { CHECKOUT } from '../../support/checkout.js';
 import { fuseForTest, lazyImageForTest } from '../../support/fuse.js';
 import { describeKernel } from '../../support/kernel.js';
@@ -14,20 +15,20 @@ import { on, treeOf } from '../../support/reader.js';
 
 const OFFSETS = { first: 0, beside: 20_000, next: 40_000, far: 1_000_000 };
 const FILES = treeOf(['trial', ...Object.keys(OFFSETS)], 20_000);
-const placed = (name) => ({
-  sizeBytes: 20_000,
+const placed = (name, sizeBytes = 20_000) => ({
+  sizeBytes,
   filesAhead: 100,
   guide: { archiveOffsetOf: () => OFFSETS[name] },
 });
 
 /** All of OFFSETS has been asked for, and the server answers nothing. */
-async function stalledOn(root, server) {
+async function stalledOn(root, server, sizes = {}) {
   const { fetch, prefetcher } = prefetcherForTest();
   await fetch(`${root}/trial`);
   server.stall();
   const [requests, results] = [{}, {}];
   for (const name of Object.keys(OFFSETS)) {
-    requests[name] = requestFor(`${root}/${name}`, placed(name));
+    requests[name] = requestFor(`${root}/${name}`, placed(name, sizes[name]));
     results[name] = new Promise((done) => prefetcher.submit(requests[name], done));
   }
   await server.holdsRequest();
@@ -45,6 +46,15 @@ describeKernel('a lazily pulled image', () => {
     );
     expect([beside.startMs >= first.endMs, next.startMs >= beside.endMs]).toEqual([true, true]);
     expect(on(server, Object.keys(OFFSETS)).every(wasRead)).toBe(true);
+  });
+
+  test('has the largest of them read first', async () => {
+    const sizes = { next: 60_000 };
+    const { path, server } = await lazyImageForTest({ files: { ...FILES, ...sizes } });
+    const { results } = await stalledOn(path, server, sizes);
+    server.recover();
+    const [first, beside, next] = await Promise.all([results.first, results.beside, results.next]);
+    expect([first.startMs >= next.endMs, beside.startMs >= first.endMs]).toEqual([true, true]);
   });
 
   test('but any other server has them read at once', async () => {
@@ -68,6 +78,29 @@ describeKernel('a lazily pulled image', () => {
     const { prefetcher, results } = await stalledOn(path, server);
     prefetcher.configure({ stallMs: 1 });
     expect(await results.next).toEqual({ kind: 'skipped', reason: 'not responding' });
+  });
+
+  test('has one page of each block of a large file read first, and a small file whole', async () => {
+    const files = { ...FILES, large: 5 << 20 };
+    const { path, server } = await lazyImageForTest({ files });
+    const { fetch, prefetcher } = prefetcherForTest();
+    await fetch(`${path}/trial`);
+    server.stall();
+    const results = ['large', 'far'].map((name) => fetch(`${path}/${name}`, { sizeBytes: files[name] }));
+    await server.holdsRequest();
+    const page = machinePageBytes();
+    expect(prefetcher.stats().devices[0].inFlightBytes).toBe((2 + Math.ceil(files.far / page)) * page);
+    server.recover();
+    await Promise.all(results);
+    expect(on(server, ['large', 'far']).map(wasRead)).toEqual([true, true]);
+  });
+
+  test('has no directory listed', async () => {
+    const { path, server } = await lazyImageForTest({ files: { 'd/a': 1 } });
+    const { fetch } = prefetcherForTest();
+    const before = server.requests();
+    expect(await fetch(`${path}/d`, { directory: true })).toMatchObject({ kind: 'skipped' });
+    expect(server.requests()).toBe(before);
   });
 
   test('says what it is when asked for a size, and a read says when a size is not the known one', async () => {

@@ -201,9 +201,15 @@ export class Device {
     return 0;
   }
 
-  /** Sets the task aside if a neighbour of its file is being read. Only a predicted file's first turn can wait. */
-  holdsBack(task: ReadTask<Device>): boolean {
-    const isHeld = !task.opened && !task.rest && this.neighbours.holds(task);
+  /** What to start when it is this task's turn: itself or a larger neighbour. Undefined if one was set aside instead. */
+  chooseFor(task: ReadTask<Device>): ReadTask<Device> | undefined {
+    if (this.holdsBack(task)) return undefined;
+    const largest = this.neighbours.largestBeside(task, this.queues.predicted.waiting.unordered);
+    return largest !== task && this.holdsBack(largest) ? undefined : largest;
+  }
+
+  private holdsBack(task: ReadTask<Device>): boolean {
+    const isHeld = this.neighbours.holds(task);
     if (isHeld) this.queues.change(task, { held: true });
     return isHeld;
   }

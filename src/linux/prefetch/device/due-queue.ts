@@ -16,6 +16,11 @@ export class DueQueue<T extends Queued> {
     return this.items.length;
   }
 
+  /** The soonest ones are mostly near its start. */
+  get unordered(): readonly T[] {
+    return this.items;
+  }
+
   first(): T | undefined {
     return this.items[0];
   }
