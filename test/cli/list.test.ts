@@ -112,6 +112,17 @@ test('several programs or images need a choice, and each choice that is offered 
   );
 });
 
+test('a program may be named as its container sees it, unless the host has one at that path', () => {
+  const [one, two] = ['@overlay-1', '@overlay-2'].map((image, i) =>
+    run([`${image}/bin/app`, `${image}/${i}`]),
+  );
+  const program = '/bin/app';
+  expect(text(learned(APP, one), 'plain', { program })).toBe('/bin/app\n/0\n');
+  expect(text(learned(one, two), 'plain', { program, root: '@overlay-2' })).toBe('/bin/app\n/1\n');
+  expect(() => text(learned(one, two), 'plain', { program })).toThrow(/--program @overlay-2\/bin\/app/);
+  expect(text(learned(one, run([program, '/host'])), 'plain', { program })).toBe('/bin/app\n/host\n');
+});
+
 test('a list goes to a pipe, and its count of what was left out does not', async () => {
   const model = modelFile(learned(run(['/run', '/a\nb'])));
   expect(await cli(['model', 'export', '-', '--model', model, '--list'])).toEqual({

@@ -10,7 +10,7 @@ import type { Route } from '../../engine/model/routes/route.js';
 const MAX_CHOICES_SHOWN = 20;
 
 export interface Choice {
-  /** A binary's path, or its name alone. */
+  /** A binary's path, also as its container sees it, or its name alone. */
   program?: BytePath;
   root?: BytePath;
   under?: BytePath;
@@ -18,6 +18,7 @@ export interface Choice {
 
 /** `@VOLUME` for a container's file. */
 const imageOf = (path: BytePath | undefined) => (path && isInVolume(path) ? rootOf(path) : undefined);
+const withinImage = (path: BytePath) => path.slice(imageOf(path)?.length);
 /** A command's route holds those of its children, so the longest comes first and gives the order. */
 const longestFirst = (routes: Route[]) => routes.sort((a, b) => b.stops.length - a.stops.length);
 
@@ -32,7 +33,7 @@ function askToChoose(problem: string, model: Model, groups: Map<BytePath, Route[
   const shown = [...groups].slice(0, MAX_CHOICES_SHOWN).map(([key, routes]) => {
     const files = formatCounted(needsOf(model, routes).filter(({ kind }) => kind === 'file').length, 'file');
     if (imageOf(key) !== key) return `  --program ${printablePath(key)}  (${files})`;
-    const program = model.files.path(routes[0].binary).slice(key.length);
+    const program = withinImage(model.files.path(routes[0].binary));
     return `  --root ${printablePath(key)}  (${files}; the container that runs ${printablePath(program)})`;
   });
   const more = groups.size > shown.length ? [`  and ${formatCount(groups.size - shown.length)} more`] : [];
@@ -54,10 +55,13 @@ export function choose(model: Model, { program, root, under }: Choice): { routes
   const image = imageOf(root ?? under);
 
   if (program !== undefined) {
-    const isNamed = (binary: BytePath) =>
-      (binary === program || posix.basename(binary) === program) && (!image || isUnder(binary, image));
+    const inImage = all.filter((route) => !image || isUnder(binaryOf(route), image));
+    const having = (nameOf: (binary: BytePath) => string) =>
+      inImage.filter((route) => nameOf(binaryOf(route)) === program);
+    // A path on the host comes before the same path in a container.
+    const exact = having((binary) => binary);
     const named = groupBy(
-      all.filter((route) => isNamed(binaryOf(route))),
+      exact.length > 0 ? exact : having(program.includes('/') ? withinImage : posix.basename),
       binaryOf,
     );
     if (named.size === 0)
