@@ -217,6 +217,20 @@ describe('first boot', () => {
     await expect.poll(() => succeeds('test -e /sys/fs/ext4/vdc')).toBe(false);
   });
 
+  test("learns the loader of a container's program, after its binary", async () => {
+    await makeFiles('/srv/image/files');
+    await run(`mkdir /srv/empty; cp /bin/bash /srv/image/contained; cp /opt/reader /srv/image
+      cp --parents $(ldd /bin/bash | grep -o '/[^ ]*') /srv/image`);
+    const start = `unshare --mount sh -c 'mount -t overlay -o lowerdir=/srv/image:/srv/empty overlay /mnt &&
+      exec chroot /mnt /contained /reader /files'`;
+    await whileWaiting(start, async () => {
+      await expect.poll(() => succeeds('pgrep -x contained')).toBe(true);
+      await settled();
+    });
+    const [binary, loader] = (await run('prefetchd model export - --list --program /contained')).split('\n');
+    expect([binary, loader]).toEqual(['/contained', expect.stringMatching(/\/ld-[^/]+$/)]);
+  });
+
   test("prefetches from root's own FUSE mount, which refuses another group", async () => {
     await run('mkdir /srv/served /srv/fuse; bindfs --no-allow-other -o kernel_cache /srv/served /srv/fuse');
     expect(await succeeds('setpriv --regid prefetchd --clear-groups ls /srv/fuse')).toBe(false);
