@@ -1,6 +1,5 @@
-import { posix } from 'node:path';
 import { BadInput } from '../../base/failure.js';
-import { type BytePath, isInVolume, isUnder, printablePath, rootOf } from '../../base/path.js';
+import { type BytePath, isInVolume, isUnder, lastPart, printablePath, rootOf } from '../../base/path.js';
 import { formatCount, formatCounted } from '../../base/units.js';
 import type { Model } from '../../engine/model/model.js';
 import { needsOf, outermostRoutes } from '../../engine/model/needs.js';
@@ -61,7 +60,7 @@ export function choose(model: Model, { program, root, under }: Choice): { routes
     // A path on the host comes before the same path in a container.
     const exact = having((binary) => binary);
     const named = groupBy(
-      exact.length > 0 ? exact : having(program.includes('/') ? withinImage : posix.basename),
+      exact.length > 0 ? exact : having(program.includes('/') ? withinImage : lastPart),
       binaryOf,
     );
     if (named.size === 0)
