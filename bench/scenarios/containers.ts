@@ -5,7 +5,7 @@ import { Fleet, type Start } from '../containers/fleet.js';
 import { IMAGES, pythonImage } from '../containers/python-image.js';
 import { fromMemory, pullLazily, SlowRegistry } from '../containers/registry.js';
 import { prefetchd } from '../daemon.js';
-import { count, milliseconds, percent, rangeOf } from '../report/format.js';
+import { count, finePercent, milliseconds, percent, rangeOf } from '../report/format.js';
 import { median } from '../report/statistics.js';
 import { progressOfRun } from '../system/progress.js';
 import type { Scenario } from './scenario.js';
@@ -173,7 +173,7 @@ export const lazyImage: Scenario<LazyImage> = {
     return [
       {
         what: 'Wait removed by the daemon, with no list in the image',
-        format: percent,
+        format: finePercent,
         value: local.daemon,
         note: rangeOf(percent, rounds.map(byDaemon)),
         atLeast: 0.8,
