@@ -43,7 +43,6 @@ test('the fullest status fits 80 by 24 with the prompt', () => {
 test.each([
   [{}, {}, /^Helping: an estimated 4.2 s of waiting saved in the last 15 min\.$/],
   [{}, { costMs: 6200 }, /^Costing time: an estimated 2.0 s lost.* in the last 15 min/],
-  [{ recent: undefined }, {}, /older version/],
   [{}, { savedMs: 3 }, /^Little gain/],
   [{}, { wasted: 600, used: 330 }, /^Mostly wrong: 600 of 980/],
   [{}, { ...NOTHING, files: 1000 }, /^Too early/],

@@ -45,10 +45,7 @@ function prefetchLines({ prefetch }: Status): string[] {
   ];
 }
 
-/** An older daemon tells of none. */
-function lookupLines(
-  { replayed, waited }: Status['prefetch']['lookups'] = { replayed: 0, waited: 0 },
-): string[] {
+function lookupLines({ replayed, waited }: Status['prefetch']['lookups']): string[] {
   if (replayed === 0) return [];
   return [`${formatCounted(replayed, 'name')} ahead, ${formatCount(waited)} of them from storage`];
 }
@@ -111,9 +108,9 @@ export function statusLines(status: Status, now: number, paint: Paint): string[]
     ...labelled('Looked up', lookupLines(prefetch.lookups)),
     ...labelled('Not read', packed(counts(unread), 2)),
     ...labelled('Budget', [
-      memory.pressureKnown === false
-        ? `${waiting} waiting; ${paint('yellow', 'no pressure guard (no PSI)')}`
-        : `${waiting} prefetched and waiting`,
+      memory.pressureKnown
+        ? `${waiting} prefetched and waiting`
+        : `${waiting} waiting; ${paint('yellow', 'no pressure guard (no PSI)')}`,
     ]),
     ...labelled('Devices', deviceLines(status.devices)),
     ...labelled('Watching', [

@@ -51,9 +51,6 @@ export function verdict(status: Status): [Colour | undefined, string] {
   if (status.dryRun) return ['yellow', 'Dry run: nothing is read. "prefetchd log" shows what would be.'];
   if (status.predictor === 'none')
     return [undefined, 'Idle: the predictor is "none", which predicts nothing.'];
-  // After an upgrade the daemon can be older than its client.
-  if (!(recent as Recent | undefined))
-    return ['yellow', 'No verdict: restart the daemon, which is of an older version.'];
   const [colour, finding] = ofRecent(recent);
   return [colour, `${finding} in the last ${formatDuration(recent.periodMs)}.`];
 }
