@@ -7,7 +7,6 @@ import type { Prefetcher } from '../linux/prefetch/prefetcher.js';
 import { Probe, type ProbeOptions } from '../linux/probe/probe.js';
 import type { StreamEvent } from '../base/events.js';
 import { binaryOf, userOf } from '../linux/system/process.js';
-import type { BytePath } from '../base/path.js';
 import type { Config } from '../config/config.js';
 import { prefetcherFor } from './reading.js';
 
@@ -50,10 +49,9 @@ export class Pipeline implements PrefetchSink {
   ) {
     const { launchedOnly, onRecord, onEvents, onState, onWarning } = options;
     this.mountGeneration = volumes.generation();
-    const admits = (path: BytePath) => this.config.filter.allowsPath(path);
-    this.prefetcher = prefetcherFor('engine', volumes, config, { pretends: options.pretends, admits });
+    this.prefetcher = prefetcherFor('engine', volumes, config, { pretends: options.pretends });
     this.engine = new Engine(model, this, {
-      admitsPath: admits,
+      admitsPath: (path) => this.config.filter.allowsPath(path),
       admitsProgram: (binary) => this.config.filter.allowsProgram(binary),
       programOf: binaryOf,
       userOf,

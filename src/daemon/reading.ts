@@ -19,19 +19,12 @@ export function prefetcherFor(
   source: 'engine' | 'list',
   volumes: Volumes,
   { limits, dryRun }: Pick<Config, 'limits' | 'dryRun'>,
-  { pretends, admits }: Pick<PrefetcherOptions, 'pretends' | 'admits'> = {},
+  { pretends }: Pick<PrefetcherOptions, 'pretends'> = {},
 ): Prefetcher {
   return new Prefetcher(
     volumes,
     source === 'engine'
-      ? {
-          limits,
-          dryRun,
-          pretends,
-          admits,
-          tellsOutcomes: true,
-          storageOf: pretends ? neverAsleep : storageOf,
-        }
+      ? { limits, dryRun, pretends, tellsOutcomes: true, storageOf: pretends ? neverAsleep : storageOf }
       : { limits: { ...limits, minBatteryPercent: 0 }, dryRun, storageOf: neverAsleep },
   );
 }

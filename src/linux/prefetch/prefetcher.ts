@@ -1,11 +1,9 @@
 import type { Volumes } from '../mounts/volumes.js';
 import type { PrefetchRequest, PrefetchResult, PrefetchSink } from '../../engine/plan/requests.js';
-import type { BytePath } from '../../base/path.js';
 import { renewed } from '../../base/renewed.js';
 import { Budget } from './memory/budget.js';
 import type { Device } from './device/device.js';
 import { Devices } from './device/devices.js';
-import { LoopImages } from './device/loop-images.js';
 import { Scheduler } from './scheduler.js';
 import { hasPagesLeft, type ReadTask } from './read-task.js';
 import { DEFAULT_LIMITS, type PrefetchLimits } from './limits.js';
@@ -29,8 +27,6 @@ export interface PrefetcherOptions {
   readonly pretends?: boolean;
   /** Whether the caller tells of each read through `noteOutcome`. Only then can reads be held to their worth. */
   readonly tellsOutcomes?: boolean;
-  /** Whether a file that nobody asked for may be read, which is a loop device's image. By default none may. */
-  readonly admits?: (path: BytePath) => boolean;
   /** Stand-ins for hardware that a test cannot have. */
   readonly resources?: Resources;
   readonly storageOf?: typeof storageOf;
@@ -45,7 +41,6 @@ export class Prefetcher implements PrefetchSink {
   private readonly budget: Budget;
   private readonly devices: Devices;
   private readonly scheduler: Scheduler;
-  private readonly images: LoopImages;
   private readonly whenIdle: (() => void)[] = [];
   private unfinished = 0;
   private submitted = 0;
@@ -58,7 +53,6 @@ export class Prefetcher implements PrefetchSink {
     const limits = () => this.limits;
     this.configure(options.limits ?? {});
     this.budget = new Budget(options.resources ?? new Resources(), limits);
-    this.images = new LoopImages(options.admits ?? (() => false));
     this.devices = new Devices(volumes, limits, options.storageOf);
     this.scheduler = new Scheduler({
       volumes,
@@ -72,7 +66,7 @@ export class Prefetcher implements PrefetchSink {
       finish: (task, result) => {
         if (this.tasks.get(task.request) === task) this.tasks.delete(task.request);
         task.done(result);
-        this.countFinished(task);
+        this.countFinished();
       },
     });
   }
@@ -123,9 +117,6 @@ export class Prefetcher implements PrefetchSink {
     this.unfinished++;
     device.queues.add(task);
     if (device.queues.length % EARLY_START_TASKS === 0) this.scheduler.startEarly(device);
-    // An image's path is the host's, and nothing outside a container may be opened for it.
-    const image = location.root === '/' && this.images.after(device, request, nowMs);
-    if (image) this.readImage(device, image);
   }
 
   cancel(request: PrefetchRequest): boolean {
@@ -140,7 +131,7 @@ export class Prefetcher implements PrefetchSink {
       return false;
     }
     this.tasks.delete(request);
-    this.countFinished(task);
+    this.countFinished();
     return true;
   }
 
@@ -217,20 +208,7 @@ export class Prefetcher implements PrefetchSink {
     this.scheduler.schedule();
   }
 
-  private readImage(device: Device, whole: PrefetchRequest): void {
-    // Once the image is in, the program would overtake reads that had not been sent yet.
-    device.measureAfresh(true);
-    this.submit(whole, (result) => {
-      if (result.kind === 'read') this.budget.release(result.bytes, performance.now());
-      device.measureAfresh(result.kind === 'resident' || (result.kind === 'read' && !result.partial));
-    });
-    const task = this.tasks.get(whole);
-    if (task) this.scheduler.startEarly(task.device);
-  }
-
-  private countFinished({ device }: ReadTask<Device>): void {
-    const imageRead = this.images.unwanted(device);
-    if (imageRead) this.cancel(imageRead);
+  private countFinished(): void {
     this.tasks = renewed(this.tasks);
     if (--this.unfinished === 0) for (const resolve of this.whenIdle.splice(0)) resolve();
   }

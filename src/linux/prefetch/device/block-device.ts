@@ -1,21 +1,12 @@
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import type { Mount } from '../../mounts/volumes.js';
-import { type BytePath, pathToBuffer } from '../../../base/path.js';
+import { pathToBuffer } from '../../../base/path.js';
 
 /** These call themselves rotational by default, and have no motor to stop. */
 const VIRTUAL = /^(vd|xvd|loop|nbd|rbd|zram|ublk)/;
 /** So do the SCSI and ATA disks of hypervisors and clouds. One that is passed through keeps its maker's name. */
 const VIRTUAL_MAKE = /qemu|vbox|vmware|virtual|vdisk|persistentdisk|volume|bhyve|xen|lio-org/i;
-
-const SECTOR_BYTES = 512;
-
-/** The part of a file that a loop device shows. */
-export interface LoopImage {
-  readonly path: BytePath;
-  readonly offset: number;
-  readonly bytes: number;
-}
 
 export interface BlockDevice {
   readonly name: string;
@@ -24,8 +15,6 @@ export interface BlockDevice {
   readonly spins: boolean;
   /** Its `stat` file in sysfs. */
   readonly statPath: string;
-  /** For a read-only file system on a loop device that reads its file through the page cache. */
-  readonly image?: LoopImage;
 }
 
 export interface DiskActivity {
@@ -52,17 +41,6 @@ export function spins(disk: string): boolean {
   return !VIRTUAL_MAKE.test(makeOf(disk));
 }
 
-/** A writable one is mostly free space, and one with direct I/O takes requests in parallel. */
-function imageOf(disk: string, mount: Mount): LoopImage | undefined {
-  if (!mount.options.split(',').includes('ro') || !existsSync(`${disk}/loop`)) return undefined;
-  if (numberIn(`${disk}/loop/dio`) !== 0) return undefined;
-  return {
-    path: readFileSync(`${disk}/loop/backing_file`, 'latin1').slice(0, -1),
-    offset: numberIn(`${disk}/loop/offset`),
-    bytes: numberIn(`${disk}/size`) * SECTOR_BYTES,
-  };
-}
-
 function sysfsPath(mount: Mount): string {
   if (!mount.device.startsWith('0:')) return `/sys/dev/block/${mount.device}`;
   // btrfs has a device number of its own making. A sandboxed service sees no disks in /dev.
@@ -86,7 +64,6 @@ export function blockDeviceOf(mount: Mount): BlockDevice | undefined {
       readaheadCapBytes: capKiB * 1024,
       spins: spins(disk),
       statPath: `${disk}/stat`,
-      image: imageOf(disk, mount),
     };
   } catch {
     // No sysfs, or the disk has just gone: it is then paced like a mount without one.

@@ -62,7 +62,10 @@ export interface Turn {
 export class Device {
   readonly queues = new DeviceQueues<ReadTask<Device>>();
   readonly turns = new Set<Turn>();
-  throttle = this.newThrottle();
+  readonly throttle = new Throttle(
+    () => this.limits(),
+    () => this.isBusyWithOthers,
+  );
   readonly backOff = new BackOff();
   readonly unproven = new UnprovenReads();
   readonly retention = new Retention();
@@ -80,8 +83,7 @@ export class Device {
   bytes = 0;
   private readonly neighbours = new Neighbours<ReadTask<Device>>();
   private readonly spindle = new Spindle();
-  private unqueued = new UnqueuedLatency();
-  private isInMemory = false;
+  private readonly unqueued = new UnqueuedLatency();
   private turnsBegun = 0;
   private largeTurns = 0;
   private deliveredBytes = 0;
@@ -95,24 +97,9 @@ export class Device {
     private readonly limits: () => PrefetchLimits,
   ) {}
 
-  private newThrottle(): Throttle {
-    return new Throttle(
-      () => this.limits(),
-      () => this.isBusyWithOthers,
-    );
-  }
-
-  /** Its speed so far says nothing. While what lies behind it `isInMemory` or on its way there, no read costs any storage. */
-  measureAfresh(isInMemory: boolean): void {
-    this.throttle = this.newThrottle();
-    if (isInMemory) this.throttle.beginAt(READER_THREADS);
-    this.isInMemory = isInMemory;
-    this.unqueued = new UnqueuedLatency();
-  }
-
-  /** What a program's own small read would take. Ours that wait for an image say nothing of that, so none is claimed. */
+  /** What a program's own small read would take. */
   get roundTripMs(): number | undefined {
-    return this.isInMemory ? 0 : this.unqueued.ms;
+    return this.unqueued.ms;
   }
 
   /**
@@ -142,7 +129,7 @@ export class Device {
   }
 
   /** The requests that the kernel has under way on it, ours or not. 0 where it does not say. */
-  get allInFlight(): number {
+  private get allInFlight(): number {
     const { block } = this.storage;
     return (block && activityOf(block)?.inFlight) ?? 0;
   }

@@ -116,11 +116,6 @@ export class Throttle {
     return Math.max(this.baseMs ?? this.fastestMs, slowMs);
   }
 
-  /** For a device that is known to take this many. */
-  beginAt(requests: number): void {
-    this.requests = requests;
-  }
-
   /** Work had to wait for a limit. One that is never reached has not been tested, and does not grow. */
   noteHeldBack(limit: 'requests' | 'bytes'): void {
     this.heldBack[limit] = true;

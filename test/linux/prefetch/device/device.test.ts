@@ -24,20 +24,6 @@ test('small reads form no backlog while a large file has pages to come', () => {
   expect([before, during, device.roomForPredicted(false, 1)]).toEqual([192, 63, 192]);
 });
 
-test('a loop device whose image is on its way takes many reads, and their waits are no round trips', () => {
-  const device = new Device({ served: false }, undefined, () => DEFAULT_LIMITS);
-  const stateAfter = (isInMemory) => {
-    device.measureAfresh(isInMemory);
-    const turn = device.begin({ opened: true, request: {} }, { extents: 1, bytes: 4096 }, 4096, 0);
-    device.end(turn, { kind: 'read', bytes: 4096, requests: 1, readMs: 20, endMs: 20, rest: [] }, 20);
-    return [device.roomForPredicted(false, 20), device.roundTripMs];
-  };
-  expect([true, false].map(stateAfter)).toEqual([
-    [192, 0],
-    [12, 20],
-  ]);
-});
-
 test("a lazily pulled image's fetches are not taken for a queue beside the answers that come at once", () => {
   const bytesLimitOn = (isLazyImage, bulkMs) => {
     const device = new Device({ served: true, isLazyImage }, undefined, () => DEFAULT_LIMITS);
