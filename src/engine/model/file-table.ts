@@ -15,8 +15,14 @@ const COLUMN_BYTES = 29;
 
 /** A `name` has been looked up but never opened, and need not exist. */
 export const KIND = { file: 0, directory: 1, name: 2 } as const;
+export const ROOT = 0;
 /** In place of a user id: knowledge that came from elsewhere, and serves every user. */
 export const ANYONE = 2 ** 32 - 1;
+/**
+ * In place of a user id that could not be found out. Two processes that have it need not be of one user, so neither
+ * vouches for the other. A real user with this number is trusted as little.
+ */
+export const UNKNOWN_USER = 2 ** 32 - 2;
 
 /** What is known of each file apart from its place in sequences. Columns are indexed by FileId. */
 export class FileTable {

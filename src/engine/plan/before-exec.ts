@@ -1,7 +1,6 @@
 // A container's first exec waits for its binary and then for the loader, and the probe reports it only after both. Its
 // runtime has looked that binary up earlier, which is time enough to fetch both at once, and the libraries too.
 import { type BytePath, lastPart, rootOf } from '../../base/path.js';
-import { ANYONE } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
 import { DISTANCE, MAX_CANDIDATES } from './candidates.js';
@@ -32,7 +31,7 @@ export function readBeforeExec(
     .ofBinariesNamed((binaryName) => mayRun(name, binaryName))
     .slice(-MAX_CANDIDATES)
     .reverse()
-    .map((route) => new Itinerary(model, route, DISTANCE.command, route.uid === ANYONE, requester.uid));
+    .map((route) => new Itinerary(model, route, DISTANCE.command, requester.uid));
   if (itineraries.length === 0) return false;
   for (const itinerary of itineraries) itinerary.enter(volume);
   const [guide] = itineraries;

@@ -34,8 +34,7 @@ function distanceOf(model: Model, route: Route, command: Command): number {
 export function candidatesFor(model: Model, command: Command): Itinerary[] {
   const { routes, files } = model;
   const { binary, uid = ANYONE } = command;
-  const follow = (route: Route, distance: number) =>
-    new Itinerary(model, route, distance, isFor(route, uid), uid);
+  const follow = (route: Route, distance: number) => new Itinerary(model, route, distance, uid);
   const own = routes.exact(command);
   if (own) return [follow(own, 0)];
 

@@ -8,7 +8,7 @@ import {
   type TouchEvent,
 } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
-import { ANYONE, KIND } from '../model/file-table.js';
+import { ANYONE, KIND, UNKNOWN_USER } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import { type Context, type FileId, NO_FILE } from '../model/predictor.js';
 import { LOOKUP } from '../model/routes/route.js';
@@ -85,7 +85,7 @@ export class Engine {
     const { wholeRuns = false } = options;
     const identify = (pid: number) => ({
       program: options.programOf?.(pid) ?? '',
-      uid: options.userOf?.(pid) ?? ANYONE,
+      uid: this.userFor(options.userOf?.(pid)),
       root: options.rootOf?.(pid),
     });
     this.streams = new Streams(model, options.maxStreams ?? 8192, identify, {
@@ -204,6 +204,10 @@ export class Engine {
     tickets.nowMs = nowMs;
   }
 
+  private userFor(uid: number | undefined): number {
+    return this.options.wholeRuns ? ANYONE : (uid ?? UNKNOWN_USER);
+  }
+
   private readonly admits = (path: BytePath): boolean => this.options.admitsPath?.(path) !== false;
 
   /** What a program may be called in reports. */
@@ -232,7 +236,8 @@ export class Engine {
     this.lastAccessMs = timeMs;
 
     // Only an open shows that a user may read the file.
-    if (files.kinds[file] === KIND.name || files.visits[file] === 0) files.owners[file] = stream.uid;
+    if (files.kinds[file] === KIND.name || files.visits[file] === 0 || files.owners[file] === UNKNOWN_USER)
+      files.owners[file] = stream.uid;
     files.describe(file, sizeBytes, event.kind === 'open' && event.directory);
     const program = files.find(stream.program);
     // A binary that another program merely reads stays a binary.
@@ -273,7 +278,7 @@ export class Engine {
     this.largeFiles.processEnded(stream.pid);
     if (root !== stream.root) this.streams.changeRoot(stream, root);
     stream.program = path;
-    stream.uid = this.options.wholeRuns ? ANYONE : (uid ?? ANYONE);
+    stream.uid = this.userFor(uid);
     if (!touches) stream.touchesUntilMs = -Infinity;
     else if (!crowded) stream.touchesUntilMs = this.options.wholeRuns ? Infinity : timeMs + SAMPLE_MS;
     for (let job = stream.job; job && !touches; job = job.parent) job.hasUnsampled = true;

@@ -50,15 +50,11 @@ export class Itinerary implements Guide {
   private moves: TakenMove[] = [];
   private votes: Map<string, number> | undefined;
 
-  /**
-   * `distance` is below 1, and 0 for a route of this very command. `isOwn` says that the route was learned from
-   * this user, or imported.
-   */
+  /** `distance` is below 1, and 0 for a route of this very command. */
   constructor(
     private readonly model: Model,
     public route: Route,
     public distance: number,
-    readonly isOwn: boolean,
     private readonly uid: number,
   ) {}
 

@@ -1,6 +1,6 @@
 import type { ExecEvent } from '../../base/events.js';
 import { type BytePath, isInVolume, rootOf } from '../../base/path.js';
-import { ANYONE } from '../model/file-table.js';
+import { ANYONE, ROOT } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
 import { fileAt, isExpected, isLookup, RouteForecast } from '../model/routes/route.js';
@@ -126,8 +126,8 @@ export class JobPlanner {
     const route = this.model.routes.find(BOOT);
     if (!route) return 0;
     const forecast = new RouteForecast(route.stops);
-    const guide = new Itinerary(this.model, route, 0, true, ANYONE);
-    const requester = { pid: 0, uid: ANYONE, program: '(boot)', lastMs: nowMs };
+    const guide = new Itinerary(this.model, route, 0, ROOT);
+    const requester = { pid: 0, uid: ROOT, program: '(boot)', lastMs: nowMs };
     let files = 0;
     // At a quarter of a program's pace, so that one which has really started can get ahead of the replay.
     for (let file = forecast.next(); file !== NO_FILE && files < MAX_BOOT_FILES; file = forecast.next())

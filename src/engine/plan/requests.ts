@@ -19,7 +19,7 @@ export interface PrefetchRequest {
   readonly lookup?: boolean;
   /** Only find out how long the file is now. Its `ranges` are empty. */
   readonly sizeOnly?: boolean;
-  /** The path is a guess for this user, so it is read only if the user could read it too. */
+  /** The path is a guess for this user, so it is read only if the user could read it too; for ANYONE, if all could. */
   readonly uid?: number;
   /** The size last seen, or UNKNOWN. */
   readonly sizeBytes: number;

@@ -1,7 +1,7 @@
 import { PAGE_BYTES, SMALL_FILE_BYTES } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
 import { renewed } from '../../base/renewed.js';
-import { ANYONE, KIND } from '../model/file-table.js';
+import { ANYONE, KIND, ROOT, UNKNOWN_USER } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import { isWhole } from '../model/pages/page-list.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
@@ -218,12 +218,15 @@ export class Tickets {
   }
 
   /** Root reads for a user only what that user has been seen to open, was imported, or could open anyway. */
-  private userToCheck(file: FileId, { uid }: Requester, guide: Itinerary | undefined): number | undefined {
+  private userToCheck(file: FileId, requester: Requester, guide: Itinerary | undefined): number | undefined {
     const { owners, visits, kinds } = this.model.files;
-    if (uid === 0 || uid === ANYONE) return undefined;
-    const isKnownToBeTheirs =
-      visits[file] > 0 && kinds[file] !== KIND.name && (owners[file] === uid || owners[file] === ANYONE);
-    return isKnownToBeTheirs || (guide?.isOwn && guide.original(file) === file) ? undefined : uid;
+    if (requester.uid === ROOT) return undefined;
+    // No file belongs to ANYONE, so the check then passes only what all may read.
+    const uid = requester.uid === UNKNOWN_USER ? ANYONE : requester.uid;
+    const isTheirs = (teacher: number | undefined) => teacher === uid || teacher === ANYONE;
+    const wasOpened = visits[file] > 0 && kinds[file] !== KIND.name && isTheirs(owners[file]);
+    const isOnRoute = guide !== undefined && isTheirs(guide.route.uid) && guide.original(file) === file;
+    return wasOpened || isOnRoute ? undefined : uid;
   }
 
   private submit(

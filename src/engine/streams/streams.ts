@@ -1,4 +1,4 @@
-import { ANYONE } from '../model/file-table.js';
+import { UNKNOWN_USER } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import type { Context, FileId } from '../model/predictor.js';
 import type { BytePath } from '../../base/path.js';
@@ -21,7 +21,7 @@ export class Stream<W, J> {
   readonly delay: Delay;
   job: Job<J> | undefined;
   /** As at its exec, or its parent's. */
-  uid = ANYONE;
+  uid = UNKNOWN_USER;
   /** Its container's root, as in an exec, and the process with which that began: itself or an ancestor. */
   root: number | undefined;
   container: number | undefined;
@@ -85,7 +85,7 @@ export class Streams<W, J> {
     let stream = this.byPid.get(pid);
     if (!stream) {
       const { program, uid, root } = execs
-        ? { program: '', uid: ANYONE, root: undefined }
+        ? { program: '', uid: UNKNOWN_USER, root: undefined }
         : this.identify(pid);
       stream = this.add(new Stream(pid, this.model.predictor.start(), program, nowMs));
       stream.uid = uid;

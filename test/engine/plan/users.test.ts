@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
+import { ANYONE } from '../../../src/engine/model/file-table.js';
 import { pathsOf } from '../../support/models.js';
 import { paths } from '../../support/scripted-machine.js';
 import { Runs } from './runs.js';
@@ -60,4 +61,54 @@ test('to have looked a name up gives no right to have its file read', () => {
   machine.run('/app', { uid: 0 }, ['/secret']);
   machine.start('/app');
   expect(machine.requests).toMatchObject([{ path: '/secret', uid: 1000 }]);
+});
+
+describe.each([
+  ['an exec that names no user', (machine) => machine.exec('/app', 1)],
+  [
+    'a process that is gone',
+    (machine) => {
+      machine.open(++machine.lastPid, ['/app']);
+      return machine.lastPid;
+    },
+  ],
+])('an unknown user, as of %s', (_, startUnknown) => {
+  const startKnown = (machine) => machine.start('/app');
+  function taughtBy(start) {
+    const machine = new Runs();
+    for (let run = 0; run < 3; run++) {
+      const pid = start(machine);
+      machine.open(pid, ['/secret']);
+      machine.exit(pid);
+      machine.settle();
+    }
+    return machine;
+  }
+
+  test.each([
+    ['gets only what all may read', startKnown, startUnknown, ANYONE],
+    ['gives no user a right', startUnknown, startKnown, 1000],
+    ['gives no other unknown user a right', startUnknown, startUnknown, ANYONE],
+  ])('%s', (_, teach, start, uid) => {
+    const machine = taughtBy(teach);
+    start(machine);
+    expect(machine.requests).toMatchObject([{ path: '/secret', uid }]);
+  });
+
+  test('is served by imported knowledge', () => {
+    const machine = new Runs();
+    machine.model.absorb(taughtBy(startKnown).model);
+    startUnknown(machine);
+    expect(machine.requests).toMatchObject([{ path: '/secret', uid: undefined }]);
+  });
+});
+
+test("the boot is replayed with root's rights, whoever opened its files", () => {
+  const machine = new Runs();
+  machine.engine.replayBoot(machine.nowMs);
+  machine.run('/app', {}, ['/secret']);
+  machine.engine.finish();
+  const next = new Runs({ model: machine.model });
+  next.engine.replayBoot(next.nowMs);
+  expect(next.requests.map(({ path, uid }) => uid ?? path)).toEqual(['/app', '/secret']);
 });
