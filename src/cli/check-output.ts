@@ -1,7 +1,7 @@
 import { realpath, stat } from 'node:fs/promises';
-import { BadInput, Failure } from '../base/failure.js';
+import { BadInput, causeOf, Failure } from '../base/failure.js';
 import { printable } from '../base/path.js';
-import { causeOf, tryWriting } from '../store/file-io.js';
+import { tryWriting } from '../store/file-io.js';
 import { isStdout } from '../store/transfer.js';
 
 interface Expectations {

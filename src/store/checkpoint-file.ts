@@ -1,8 +1,8 @@
 import { crc32 } from 'node:zlib';
 import { Model, type ModelLimits } from '../engine/model/model.js';
-import { codeOf } from '../base/failure.js';
+import { causeOf, codeOf } from '../base/failure.js';
 import { MergedModels } from './drop-ins.js';
-import { causeOf, readRegularFile } from './file-io.js';
+import { readRegularFile } from './file-io.js';
 import { decode, decodeSpec, NewerFormat, SPEC_PREFIX_BYTES } from './container.js';
 import { MAX_CHECKPOINT_BYTES } from './read-model.js';
 

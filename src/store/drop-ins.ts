@@ -1,10 +1,10 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Model } from '../engine/model/model.js';
-import { codeOf } from '../base/failure.js';
+import { causeOf, codeOf } from '../base/failure.js';
 import { printable } from '../base/path.js';
 import { formatCounted } from '../base/units.js';
-import { causeOf, readRegularFile, TEMPORARY } from './file-io.js';
+import { readRegularFile, TEMPORARY } from './file-io.js';
 import { importLimitBytes } from './operations.js';
 import { parseModel } from './read-model.js';
 

@@ -1,16 +1,8 @@
 import { constants } from 'node:fs';
 import { open, rename, rm } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { getSystemErrorMap } from 'node:util';
-import { BadInput, codeOf, messageOf } from '../base/failure.js';
+import { BadInput, codeOf } from '../base/failure.js';
 import { formatSize } from '../base/units.js';
-
-/** A failed call's cause as a clause, without Node's repeat of the call and its unescaped path. */
-export function causeOf(error: unknown): string {
-  const errno = error instanceof Error ? (error as NodeJS.ErrnoException).errno : undefined;
-  const message = getSystemErrorMap().get(errno ?? 0)?.[1] ?? messageOf(error);
-  return message.replace(/^[A-Z](?![A-Z])/, (letter) => letter.toLowerCase()).replace(/\.$/, '');
-}
 
 export function tooLarge(maxBytes: number): BadInput {
   return new BadInput(`it is larger than the limit of ${formatSize(maxBytes)}`);
@@ -66,18 +58,9 @@ export async function tryWriting(path: string): Promise<void> {
   await rm(temporary);
 }
 
-/**
- * After a crash at any moment `path` is either as it was or complete. `beforeReplacing` runs once the new
- * content is safely on disk. Gives the number of bytes written.
- */
-export async function writeAtomically(
-  path: string,
-  pieces: Iterable<Uint8Array>,
-  beforeReplacing?: () => Promise<void>,
-  mode = 0o600,
-): Promise<number> {
-  const temporary = temporaryFor(path);
-  const file = await open(temporary, 'wx', mode);
+/** Creates `path`, which must not exist, and syncs it. Leaves no file if it fails. Gives the number of bytes written. */
+export async function writeNew(path: string, pieces: Iterable<Uint8Array>, mode = 0o600): Promise<number> {
+  const file = await open(path, 'wx', mode);
   let bytes = 0;
   try {
     try {
@@ -89,6 +72,26 @@ export async function writeAtomically(
     } finally {
       await file.close();
     }
+  } catch (error) {
+    await rm(path, { force: true }).catch(() => {});
+    throw error;
+  }
+  return bytes;
+}
+
+/**
+ * After a crash at any moment `path` is either as it was or complete. `beforeReplacing` runs once the new
+ * content is safely on disk. Gives the number of bytes written.
+ */
+export async function writeAtomically(
+  path: string,
+  pieces: Iterable<Uint8Array>,
+  beforeReplacing?: () => Promise<void>,
+  mode = 0o600,
+): Promise<number> {
+  const temporary = temporaryFor(path);
+  const bytes = await writeNew(temporary, pieces, mode);
+  try {
     await beforeReplacing?.();
     await rename(temporary, path);
   } catch (error) {

@@ -3,9 +3,9 @@ import { atOnce, type Steps } from '../base/steps.js';
 import type { PathMap, ImportResult } from '../base/model-import.js';
 import { MAX_BODY_BYTES } from '../base/model-import.js';
 import { Model } from '../engine/model/model.js';
-import { BadInput } from '../base/failure.js';
+import { BadInput, causeOf } from '../base/failure.js';
 import { type BytePath, isUnder, movePath, printablePath } from '../base/path.js';
-import { causeOf, tooLarge } from './file-io.js';
+import { tooLarge } from './file-io.js';
 import { encoding } from './container.js';
 import { isModelPath, parsing } from './read-model.js';
 

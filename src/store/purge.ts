@@ -3,10 +3,10 @@ import type { Steps } from '../base/steps.js';
 import { readdir, rm, stat, utimes } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Model } from '../engine/model/model.js';
-import { codeOf } from '../base/failure.js';
+import { causeOf, codeOf } from '../base/failure.js';
 import { printable } from '../base/path.js';
 import type { Reporter } from './drop-ins.js';
-import { causeOf, readRegularFile, syncDirectory, writeAtomically } from './file-io.js';
+import { readRegularFile, syncDirectory, writeAtomically } from './file-io.js';
 import { decoding, encodePieces } from './container.js';
 import { CHECKPOINT_NAME, MAX_CHECKPOINT_BYTES, NO_LIMITS } from './read-model.js';
 

@@ -3,9 +3,9 @@ import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { MAX_FILE_IDS } from '../engine/model/routes/route.js';
 import { Model, type ModelLimits } from '../engine/model/model.js';
-import { BadInput, codeOf, Failure } from '../base/failure.js';
+import { BadInput, causeOf, codeOf, Failure } from '../base/failure.js';
 import { printable, printablePath } from '../base/path.js';
-import { causeOf, readRegularFile } from './file-io.js';
+import { readRegularFile } from './file-io.js';
 import { decoding } from './container.js';
 
 /** For a model that a person names: loaded whole, whatever limit its daemon had. */

@@ -2,9 +2,9 @@
 import { createReadStream, fstatSync, type Stats } from 'node:fs';
 import { realpath, stat, writeFile } from 'node:fs/promises';
 import { MAX_BODY_BYTES } from '../base/model-import.js';
-import { BadInput, Failure } from '../base/failure.js';
+import { BadInput, causeOf, Failure } from '../base/failure.js';
 import { printable } from '../base/path.js';
-import { causeOf, tooLarge, writeAtomically } from './file-io.js';
+import { tooLarge, writeAtomically } from './file-io.js';
 import { decode } from './container.js';
 
 export function isStdout({ dev, ino }: Stats): boolean {

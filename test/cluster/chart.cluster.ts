@@ -108,7 +108,7 @@ test('the chart installs, and its pod gets ready and serves metrics, with the se
 test('a pod teaches the daemon, which publishes what it learned', async () => {
   await startApp('teacher');
   await untilPhase('teacher', 'Succeeded');
-  const isPublished = `grep -qa /data/${APP.files - 1} /srv/shared/first.node.model`;
+  const isPublished = `grep -qa /data/${APP.files - 1} /srv/shared/first@*.node.model`;
   await expect.poll(async () => (await guest.attempt(isPublished)).status).toBe(0);
 });
 

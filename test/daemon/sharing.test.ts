@@ -5,7 +5,6 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { Sharing } from '../../src/daemon/sharing/sharing.js';
 import { exportModel } from '../../src/store/operations.js';
 import { readModel } from '../../src/store/read-model.js';
-import { scratchDirectory } from '../support/cli.js';
 import { daemonForTest, TestDaemon, until } from '../support/daemon.js';
 import { fuseForTest } from '../support/fuse.js';
 import { DATA, LATER, reader, startHeld, writeImage } from '../support/image.js';
@@ -46,11 +45,13 @@ test('a node waits four intervals while it learns nothing, and one otherwise', a
 
 describeKernel('a daemon among other nodes', () => {
   test('what one has learned helps the first run on a new one, bar what that one excludes', async () => {
-    const shared = scratchDirectory();
+    // It has no rename.
+    const { path: shared } = await fuseForTest({ caching: 'bucket' });
     const disk = diskForTest({ files: writeImage, megabytes: 32 });
     const teacher = await node('teacher', shared);
     for (let run = 0; run < 2; run++) await (await startHeld(reader(disk.path), as(teacher)))();
-    const published = (name) => readModel(`${shared}/${name}.node.model`).then(pathsOf, () => []);
+    const fileOf = (name) => readdirSync(shared).find((file) => file.startsWith(name));
+    const published = (name) => readModel(`${shared}/${fileOf(name)}`).then(pathsOf, () => []);
     await until(async () => (await published('teacher')).includes(`${disk.path}/${DATA.at(-1)}`));
     await teacher.stop();
     writeFileSync(`${shared}/damaged.node.model`, 'no model');

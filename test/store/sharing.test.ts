@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
+import { basename, dirname } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { atOnce } from '../../src/base/steps.js';
 import { Model } from '../../src/engine/model/model.js';
@@ -9,6 +10,8 @@ import { parseModel } from '../../src/store/read-model.js';
 import { adopting } from '../../src/store/sharing/adopt.js';
 import { Exchange } from '../../src/store/sharing/exchange.js';
 import { scratchDirectory } from '../support/cli.js';
+import { fuseForTest } from '../support/fuse.js';
+import { describeKernel } from '../support/kernel.js';
 import { modelOf, pathsOf, successorsOf, teach } from '../support/models.js';
 
 const DAY_MS = 86_400_000;
@@ -27,7 +30,16 @@ class Node {
   warnings = [];
 
   constructor(directory, name, model = new Model('epcm')) {
-    Object.assign(this, { directory, name, model, file: `${directory}/${name}.node.model` });
+    Object.assign(this, { directory, name, model });
+  }
+
+  /** Oldest first, while there are fewer than ten. */
+  filesIn(directory = this.directory) {
+    return fs.readdirSync(directory).filter((name) => name.startsWith(`${this.name}@`));
+  }
+
+  get file() {
+    return `${this.directory}/${this.filesIn().at(-1)}`;
   }
 
   async exchange({ watch = (work) => work(), excluded = () => false, directory = this.directory } = {}) {
@@ -55,7 +67,7 @@ async function fleetOf(...programs) {
   const nodes = programs.map((paths, i) => new Node(directory, `node-${i}`, modelOf(paths)));
   for (const node of nodes) {
     await node.exchange({ directory: apart });
-    fs.renameSync(node.file.replace(directory, apart), node.file);
+    for (const name of node.filesIn(apart)) fs.renameSync(`${apart}/${name}`, `${directory}/${name}`);
   }
   return { directory, nodes, newcomer: new Node(directory, 'new') };
 }
@@ -184,7 +196,7 @@ describe('a shared directory in disorder', () => {
     ['full of odd paths', write(() => exportModel(modelOf(['/a', '/a/../b']))), 'not a plain absolute path'],
     ['huge', (path) => execFileSync('truncate', ['-s', '1T', path]), 'larger than the limit'],
     ['a FIFO', (path) => execFileSync('mkfifo', [path]), 'not a regular file'],
-    ['a link', (path) => fs.symlinkSync('node-0.node.model', path), 'not a regular file'],
+    ['a link', (path) => fs.symlinkSync(fs.readdirSync(dirname(path))[0], path), 'not a regular file'],
     ['a directory', (path) => fs.mkdirSync(path), 'not a regular file'],
   ])('a file that is %s costs one warning', async (_, make, cause) => {
     const { directory, newcomer } = await fleetOf(program('a'));
@@ -197,34 +209,87 @@ describe('a shared directory in disorder', () => {
 
   test('only what nodes left behind long ago is removed', async () => {
     const { directory, nodes } = await fleetOf(program('a'), program('b'));
-    const others = ['notes.txt', 'app.model', 'dead.node.model.1a.tmp', 'busy.node.model.1a.tmp'];
+    const others = ['notes.txt', 'app.model', 'dead@1-99.node.model', 'busy@1-99.node.model'];
     for (const name of others) fs.writeFileSync(`${directory}/${name}`, '');
-    for (const name of [...others.slice(0, 3), 'node-1.node.model']) age(`${directory}/${name}`, 15 * DAY_MS);
+    for (const name of [...others.slice(0, 3), ...nodes[1].filesIn()])
+      age(`${directory}/${name}`, 15 * DAY_MS);
     await nodes[0].exchange();
     expect(fs.readdirSync(directory).sort()).toEqual([
       'app.model',
-      'busy.node.model.1a.tmp',
-      'node-0.node.model',
+      'busy@1-99.node.model',
+      ...nodes[0].filesIn(),
       'notes.txt',
     ]);
     expect(nodes[0].warnings).toEqual([]);
   });
 
-  test('a reader never meets part of a file that is being replaced', async () => {
-    const { nodes } = await fleetOf(program('a'));
+  test('a file that is being written is passed over in silence for the one before it', async () => {
+    const { directory, nodes, newcomer } = await fleetOf(program('a'));
+    const whole = good();
+    const next = `${directory}/node-0@2-${whole.length}.node.model`;
+    fs.writeFileSync(next, whole.subarray(0, 900));
+    expect(await newcomer.exchange()).toMatchObject({ nodes: 1, read: 1, ignored: 0 });
+    expect(routesOf(newcomer.model)).toEqual([program('a')]);
+    fs.appendFileSync(next, whole.subarray(900));
+    expect(await newcomer.exchange()).toMatchObject({ nodes: 1, read: 1, ignored: 0 });
+    expect(routesOf(newcomer.model)).toContainEqual(program('bad'));
+    expect(nodes[0].filesIn()).toHaveLength(2);
+  });
+
+  test.each([
+    ['removed', (path) => fs.rmSync(path)],
+    ['cut short', (path) => fs.truncateSync(path, 900)],
+    ['damaged', (path) => (fs.writeFileSync(path, fs.readFileSync(path).reverse()), age(path, 5000))],
+    ['without a stamp', (path) => fs.renameSync(path, path.replace(/@[\d-]+/, ''))],
+  ])("a node's own file that is %s is replaced", async (_, spoil) => {
+    const { directory, nodes } = await fleetOf(program('a'));
     const [node] = nodes;
-    teach(node.model, program('b', 2000));
-    const found = new Set();
-    let isOver = false;
-    const exchanged = node.exchange().finally(() => (isOver = true));
-    for (; !isOver; await new Promise(setImmediate)) found.add(node.published.routes.count);
-    await exchanged;
-    expect([...found]).toEqual([1, 2]);
+    spoil(node.file);
+    expect((await node.exchange()).error).toBe(null);
+    expect(fs.readdirSync(directory)).toEqual([basename(node.file)]);
+    expect(routesOf(node.published)).toEqual([program('a')]);
+  });
+
+  test('a file that is given another time, as by a bucket, is not written again', async () => {
+    const [node] = (await fleetOf(program('a'))).nodes;
+    const before = node.filesIn();
+    age(node.file, 5000);
+    await node.exchange();
+    expect(node.filesIn()).toEqual(before);
   });
 
   test('a directory that is not there is named, and not made', async () => {
     const node = new Node(`${scratchDirectory()}/absent`, 'a', modelOf(program('a')));
     expect((await node.exchange()).error).toMatch(/^Cannot list the shared directory .*absent: no such file/);
     expect(fs.existsSync(node.directory)).toBe(false);
+  });
+});
+
+describeKernel('a bucket, which can neither rename nor overwrite', () => {
+  /** A node that has published after learning each of three programs, and the error of each exchange. */
+  async function publishThrice(caching) {
+    const node = new Node((await fuseForTest({ caching })).path, 'a');
+    const errors = [];
+    for (const name of ['a', 'b', 'c']) {
+      teach(node.model, program(name));
+      errors.push((await node.exchange()).error);
+    }
+    return { node, errors };
+  }
+
+  test("holds each node's latest file", async () => {
+    const { node, errors } = await publishThrice('bucket');
+    expect(errors).toEqual([null, null, null]);
+    expect(fs.readdirSync(node.directory)).toHaveLength(1);
+    const newcomer = new Node(node.directory, 'new');
+    await newcomer.exchange();
+    expect(routesOf(newcomer.model).sort()).toEqual(['a', 'b', 'c'].map((name) => program(name)));
+  });
+
+  test('does not fill up if it lets nothing be removed', async () => {
+    const { node, errors } = await publishThrice('archive');
+    const refusal = expect.stringMatching(/earlier file there cannot be removed .operation not permitted/);
+    expect(errors).toEqual([null, refusal, refusal]);
+    expect(fs.readdirSync(node.directory)).toHaveLength(2);
   });
 });

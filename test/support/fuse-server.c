@@ -1,7 +1,9 @@
-// Serves a directory read-only over FUSE, and can stop answering.
+// Serves a directory over FUSE, and can stop answering.
 // Like an NFS server with root_squash, it opens for nobody a file that is not for all to read.
 // It claims an NFSv4 access list for any file named `listed`.
-// Usage: fuse-server DIRECTORY MOUNTPOINT keep|drop|direct SWITCH READ_DELAY_MS
+// Usage: fuse-server DIRECTORY MOUNTPOINT keep|drop|direct|bucket|archive SWITCH READ_DELAY_MS
+// A bucket, like Mountpoint for S3, takes new files that are written from start to end, and removes files. It has no
+// rename, overwrite, chmod or link. An archive is a bucket that removes nothing.
 // While the file SWITCH exists, an open or read is taken and not answered, and a byte is added to SWITCH to say so.
 #define FUSE_USE_VERSION 35
 #include <dirent.h>
@@ -33,6 +35,7 @@ static int on_getattr(const char *path, struct stat *attributes, struct fuse_fil
 
 static int on_open(const char *path, struct fuse_file_info *file) {
   stall_if_told();
+  if ((file->flags & O_ACCMODE) != O_RDONLY) return -EPERM;
   struct stat facts;
   if (on_getattr(path, &facts, file) == 0 && !(facts.st_mode & S_IROTH)) return -EACCES;
   file->keep_cache = strcmp(caching, "keep") == 0;
@@ -61,6 +64,28 @@ static int on_readdir(const char *path, void *buffer, fuse_fill_dir_t fill, off_
   return closedir(directory);
 }
 
+static int on_create(const char *path, mode_t mode, struct fuse_file_info *file) {
+  return mknodat(root, relative(path), S_IFREG | 0644, 0) ? -errno : 0;
+}
+
+static int on_write(const char *path, const char *bytes, size_t length, off_t offset, struct fuse_file_info *file) {
+  int fd = openat(root, relative(path), O_WRONLY);
+  ssize_t count = lseek(fd, 0, SEEK_END) == offset ? write(fd, bytes, length) : -1;
+  close(fd);
+  return count < 0 ? -EINVAL : count;
+}
+
+static int on_unlink(const char *path) {
+  if (strcmp(caching, "archive") == 0) return -EPERM;
+  return unlinkat(root, relative(path), 0) ? -errno : 0;
+}
+
+// libfuse would otherwise rename a file that is removed while open.
+static void *on_init(struct fuse_conn_info *connection, struct fuse_config *config) {
+  config->hard_remove = 1;
+  return NULL;
+}
+
 int main(int argc, char **argv) {
   if (argc != 6 || (root = open(argv[1], O_RDONLY)) < 0) return 2;
   caching = argv[3];
@@ -68,7 +93,9 @@ int main(int argc, char **argv) {
   read_delay_ms = atoi(argv[5]);
   prctl(PR_SET_PDEATHSIG, SIGKILL);
   struct fuse_operations operations = {
-      .getattr = on_getattr, .open = on_open, .read = on_read, .readdir = on_readdir, .getxattr = on_getxattr};
-  char *arguments[] = {argv[0], "-f", "-o", "ro,allow_other", argv[2]};
+      .getattr = on_getattr, .open = on_open, .read = on_read, .readdir = on_readdir, .getxattr = on_getxattr,
+      .create = on_create, .write = on_write, .unlink = on_unlink, .init = on_init};
+  int is_writable = strcmp(caching, "bucket") == 0 || strcmp(caching, "archive") == 0;
+  char *arguments[] = {argv[0], "-f", "-o", is_writable ? "allow_other" : "ro,allow_other", argv[2]};
   return fuse_main(5, arguments, &operations, NULL);
 }

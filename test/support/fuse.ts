@@ -10,7 +10,7 @@ import { diskForTest, writeTree } from './mounts.js';
 
 const SOURCE = fileURLToPath(new URL('fuse-server.c', import.meta.url));
 
-/** A FUSE mount of `files` (see `writeTree`) for the running test. `caching` is keep, drop or direct. */
+/** A FUSE mount of `files` (see `writeTree`) for the running test. fuse-server.c lists the values of `caching`. */
 export async function fuseForTest({ files = {}, caching = 'keep', readDelayMs = 0 } = {}) {
   const home = mkdtempSync(join(tmpdir(), 'prefetchd-fuse-'));
   chmodSync(home, 0o755);

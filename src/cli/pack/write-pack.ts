@@ -1,13 +1,13 @@
 import { realpath } from 'node:fs/promises';
 import { dirname, relative } from 'node:path';
-import { BadInput, Failure } from '../../base/failure.js';
+import { BadInput, causeOf, Failure } from '../../base/failure.js';
 import { type BytePath, insideRoot, isUnder, printable, printablePath } from '../../base/path.js';
 import type { Model } from '../../engine/model/model.js';
 import { type Need, needsOf, outermostRoutes } from '../../engine/model/needs.js';
 import { bytesToRead } from '../../engine/plan/need-bytes.js';
 import type { Root } from '../../linux/prefetch/pack/layout.js';
 import { buildPack } from '../../linux/prefetch/pack/pack.js';
-import { causeOf, writeAtomically } from '../../store/file-io.js';
+import { writeAtomically } from '../../store/file-io.js';
 import { readModel } from '../../store/read-model.js';
 import { checkOutput } from '../check-output.js';
 import { modelPath } from '../client-options.js';

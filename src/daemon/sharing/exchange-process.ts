@@ -1,13 +1,12 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { Failure } from '../../base/failure.js';
+import { causeOf, Failure } from '../../base/failure.js';
 import { installedFile } from '../../base/installation.js';
 import { printable } from '../../base/path.js';
 import { formatDuration } from '../../base/units.js';
 import type { Model } from '../../engine/model/model.js';
 import { encodePieces } from '../../store/container.js';
-import { causeOf } from '../../store/file-io.js';
 import { type Message, NEWS_FD, type Report, type Task } from './messages.js';
 
 /** For work between two calls on the volume. It takes seconds, but at the lowest priority. */

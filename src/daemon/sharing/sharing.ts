@@ -1,9 +1,8 @@
-import { messageOf } from '../../base/failure.js';
+import { causeOf, messageOf } from '../../base/failure.js';
 import { printable } from '../../base/path.js';
 import { joining, type Steps } from '../../base/steps.js';
 import { formatCounted } from '../../base/units.js';
 import type { SharingStatus } from '../../control/api.js';
-import { causeOf } from '../../store/file-io.js';
 import { parsing } from '../../store/read-model.js';
 import { adopting } from '../../store/sharing/adopt.js';
 import { ExchangeProcess } from './exchange-process.js';

@@ -1,16 +1,16 @@
 import { join } from 'node:path';
-import { codeOf, Failure } from '../../base/failure.js';
+import { causeOf, codeOf, Failure } from '../../base/failure.js';
 import { printable } from '../../base/path.js';
 import { atOnce } from '../../base/steps.js';
 import { formatCount } from '../../base/units.js';
 import type { Model } from '../../engine/model/model.js';
-import { encodePieces } from '../container.js';
-import { causeOf } from '../file-io.js';
+import { encode } from '../container.js';
 import { exportModel, importLimitBytes } from '../operations.js';
 import { parseModel } from '../read-model.js';
 import { adopting, SHARED_FOR_MS } from './adopt.js';
 import { emptyLike, Holdings } from './holdings.js';
-import { MAX_ENTRIES, type NodeFile, SharedDirectory, type Watch } from './shared-directory.js';
+import type { NodeFile } from './node-file.js';
+import { MAX_ENTRIES, SharedDirectory, type Watch } from './shared-directory.js';
 
 /**
  * Each file holds what its node has merged too, so reading ends once this many in a row have brought nothing new,
@@ -94,7 +94,7 @@ export class Exchange {
     let error: string | null = null;
     let attempt = `list the shared directory ${where}`;
     try {
-      if (!(await this.directory.list()))
+      if (!(await this.directory.list(Object.keys(this.order.memo.seen))))
         this.listener.warn(`Only the first ${formatCount(MAX_ENTRIES)} files in ${where} are looked at.`);
       this.listener.deliver(await this.gather());
       attempt = `publish the model in ${where}`;
@@ -103,7 +103,7 @@ export class Exchange {
       error = `Cannot ${attempt}: ${causeOf(cause)}.`;
     }
     const { seen, digest, read, ignored, publishedTime, directory } = this;
-    const nodes = directory.files.filter(({ name }) => name !== directory.ownName).length;
+    const nodes = directory.othersFiles.length;
     return { memo: { seen, digest }, nodes, read, ignored, publishedTime, error };
   }
 
@@ -142,6 +142,7 @@ export class Exchange {
     } catch (error) {
       if (codeOf(error) === 'ENOENT') return null;
       this.ignored++;
+      if (file === directory.ownFile) this.digest = undefined;
       listener.warn(
         `Ignored the shared model ${printable(join(directory.path, file.name))}: ${causeOf(error)}.`,
       );
@@ -158,16 +159,18 @@ export class Exchange {
     if (own && this.seen[own.name] !== own.version && ageMsOf(own) < SHARED_FOR_MS)
       throw new Failure('its earlier file there is unread, and may hold what this node has lost');
     // An empty file would be the newest, and so the first that a new node reads.
-    if (model.files.count === 0) return own && directory.withdraw();
+    if (model.files.count === 0) return directory.withdraw();
     const digest = holdings.digest();
-    const isOurs = own?.version === this.order.memo.seen[directory.ownName];
+    // By its name alone, since a bucket gives a file another time once it is uploaded.
+    const isOurs = own !== undefined && own.name in this.order.memo.seen;
     if (!own || !isOurs || digest !== this.digest || Date.now() - own.modifiedMs > RENEW_AFTER_MS) {
       this.publishedTime = own?.modifiedMs ?? null;
-      own = await directory.publish(encodePieces({ spec: model.spec, sections: model.snapshot() }));
+      own = await directory.publish(encode({ spec: model.spec, sections: model.snapshot() }));
       this.seen[own.name] = own.version;
       this.digest = digest;
     }
     this.publishedTime = own.modifiedMs;
+    await directory.removeOwnLeftovers();
     await directory.removeAbandoned(own.modifiedMs);
   }
 }
