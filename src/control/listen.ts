@@ -1,11 +1,26 @@
 import { execFileSync } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { chmodSync, lchownSync, lstatSync, mkdirSync, readFileSync, rmSync } from 'node:fs';
+import {
+  type BigIntStats,
+  chmodSync,
+  closeSync,
+  constants,
+  lchownSync,
+  linkSync,
+  lstatSync,
+  openSync,
+  readFileSync,
+  rmSync,
+} from 'node:fs';
+import { unlink } from 'node:fs/promises';
 import { connect, type Server } from 'node:net';
-import { dirname, resolve } from 'node:path';
-import { BadInput, codeOf, Failure, messageOf } from '../base/failure.js';
+import { basename, dirname, resolve } from 'node:path';
+import { BadInput, causeOf, codeOf, Failure, messageOf } from '../base/failure.js';
 import { printable } from '../base/path.js';
 import { checkSocketPath, connectable } from '../base/socket-path.js';
+import { leadsTo } from '../linux/system/file-identity.js';
+import { makeDirectory } from '../linux/system/make-directory.js';
 
 /** Used, if it exists, when no group is configured and the daemon runs in root's. */
 const USUAL_GROUP = 'prefetchd';
@@ -77,27 +92,69 @@ function withUmask(mask: number, action: () => void): void {
   }
 }
 
-/** Listens on a socket that its owner and `group` may use, and that nobody else could at any moment. */
-export async function listenPrivately(
-  server: Server,
-  path: string,
-  group: string | undefined,
-): Promise<void> {
-  checkSocketPath(path);
-  const gid = groupId(group);
-  try {
-    withUmask(0o022, () => mkdirSync(dirname(resolve(path)), { recursive: true }));
-    await removeIfStale(path);
-    // `listen` binds before it returns, so the socket is born closed to the group and to others.
-    withUmask(0o077, () => server.listen({ path: connectable(path) }));
-    await once(server, 'listening');
-    giveToGroup(path, gid);
-    chmodSync(path, 0o660);
-  } catch (error) {
+/** A socket that its owner and a group may use, and that nobody else could at any moment. */
+export class PrivateSocket {
+  private readonly gid: number;
+  private bound: BigIntStats | undefined;
+
+  constructor(
+    private readonly server: Server,
+    private readonly path: string,
+    group: string | undefined,
+  ) {
+    checkSocketPath(path);
+    this.gid = groupId(group);
+  }
+
+  /** Whether clients still reach this server at the path. */
+  async isInPlace(): Promise<boolean> {
+    return this.bound !== undefined && leadsTo(this.path, this.bound);
+  }
+
+  /** Throws a Failure. It may be called again once the socket is no longer in place. */
+  async listen(): Promise<void> {
+    const { server, path } = this;
+    this.bound = undefined;
     if (server.listening) server.close();
-    if (error instanceof Failure) throw error;
-    throw new Failure(
-      `Cannot create the socket ${printable(path)} (${messageOf(error)}). Check its directory, or choose another path with --socket.`,
-    );
+    try {
+      const directory = dirname(resolve(path));
+      withUmask(0o022, () => makeDirectory(directory, 0o755));
+      await removeIfStale(path);
+      const fd = openSync(directory, constants.O_RDONLY | constants.O_DIRECTORY);
+      await this.bindIn(`/proc/self/fd/${fd}`).finally(() => closeSync(fd));
+    } catch (error) {
+      if (server.listening) server.close();
+      if (error instanceof Failure) throw error;
+      throw new Failure(
+        `Cannot create the socket ${printable(path)}: ${causeOf(error)}. Check its directory, or choose another path with --socket.`,
+      );
+    }
+  }
+
+  /** Leaves alone whatever has taken its place. */
+  async remove(): Promise<void> {
+    // A socket that stays behind is stale, and the next start replaces it.
+    if (await this.isInPlace()) await unlink(this.path).catch(() => {});
+    this.bound = undefined;
+  }
+
+  /**
+   * Node removes the name that it has bound when it stops listening, even if that is another daemon's socket by then.
+   * So it binds a name of no use to anyone. `directory` is a short path, which leaves room for that name.
+   */
+  private async bindIn(directory: string): Promise<void> {
+    const temporary = `${directory}/prefetchd-${randomUUID()}`;
+    // `listen` binds before it returns, so the socket is born closed to the group and to others.
+    withUmask(0o077, () => this.server.listen({ path: temporary }));
+    await once(this.server, 'listening');
+    try {
+      giveToGroup(temporary, this.gid);
+      chmodSync(temporary, 0o660);
+      const bound = lstatSync(temporary, { bigint: true });
+      linkSync(temporary, `${directory}/${basename(this.path)}`);
+      this.bound = bound;
+    } finally {
+      rmSync(temporary, { force: true });
+    }
   }
 }

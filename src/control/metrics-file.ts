@@ -43,7 +43,7 @@ export class MetricsFile {
       .then(step)
       .catch((error) =>
         this.onError(
-          `Cannot update the metrics file ${path} (${messageOf(error)}). Check that the daemon may write to its directory.`,
+          `Cannot update the metrics file ${path} (${messageOf(error)}). Check that the daemon may write to its directory. Under systemd, restart the service if that was made anew.`,
         ),
       );
   }

@@ -10,11 +10,11 @@ import { paced } from '../base/pace.js';
 import { joining } from '../base/steps.js';
 import type { Duplex } from 'node:stream';
 import { BadInput, codeOf, Failure, messageOf } from '../base/failure.js';
-import { printablePath } from '../base/path.js';
+import { printable, printablePath } from '../base/path.js';
 import { formatSize } from '../base/units.js';
 import type { Controls } from './api.js';
 import { type Endpoint, endpoints, json, Parameters } from './endpoints.js';
-import { listenPrivately } from './listen.js';
+import { PrivateSocket } from './listen.js';
 import { streamLog } from './log-stream.js';
 import type { PrefetchLog } from './prefetch-log.js';
 import { MAX_BODY_BYTES } from '../base/model-import.js';
@@ -67,17 +67,18 @@ function turnAway(socket: Duplex, status: number, error: string): void {
 
 export class ControlServer {
   private readonly http: Server;
+  private readonly socket: PrivateSocket;
   private readonly endpoints: Map<string, Endpoint>;
   private readonly limits: typeof SOCKET_LIMITS;
   private readonly clients = new Set<Socket>();
   private readonly followers = new Set<ServerResponse>();
   private uploader: ServerResponse | undefined;
+  private restoring: Promise<void> | undefined;
 
   /** Throws a Failure if the path is in use by a live daemon or by anything but a socket. */
   static async listen(options: ServerOptions): Promise<ControlServer> {
     const server = new ControlServer(options);
-    await listenPrivately(server.http, options.path, options.group);
-    server.http.on('error', options.onError);
+    await server.socket.listen();
     return server;
   }
 
@@ -94,6 +95,9 @@ export class ControlServer {
       },
       (request, response) => void this.serve(request, response),
     );
+    this.socket = new PrivateSocket(this.http, options.path, options.group);
+    // The socket reports a failure to listen.
+    this.http.on('error', (error) => this.http.listening && options.onError(error));
     this.http.timeout = limits.idleMs;
     // One request a connection: a client cannot queue up work or replies by pipelining.
     this.http.maxRequestsPerSocket = 1;
@@ -113,8 +117,23 @@ export class ControlServer {
     });
   }
 
+  /** Makes the socket again if it is gone, and tells `warn` how that went. Calls that overlap share one attempt. */
+  restore(warn: (text: string) => void): Promise<void> {
+    const attempt = async () => {
+      if (await this.socket.isInPlace()) return;
+      const outcome = await this.socket.listen().then(
+        () => 'Made it again.',
+        (error) => `${messageOf(error)} Under systemd, restart the service.`,
+      );
+      warn(`The socket ${printable(this.options.path)} was removed. ${outcome}`);
+    };
+    return (this.restoring ??= attempt().finally(() => (this.restoring = undefined)));
+  }
+
   /** Removes the socket, and waits for no client. */
   async close(): Promise<void> {
+    await this.restoring;
+    await this.socket.remove();
     const closed = new Promise((resolve) => this.http.close(resolve));
     for (const follower of this.followers) follower.end();
     setImmediate(() => this.http.closeAllConnections());

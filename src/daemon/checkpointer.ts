@@ -19,6 +19,8 @@ export class Checkpointer {
   onSaved: (() => Promise<void> | undefined) | undefined;
   private savedRevision: number;
   private lastAttemptMs = performance.now();
+  /** On a disk that hangs, timed saves must not pile up. */
+  private isSavingOnTime = false;
   /** What is forgotten in memory but may still be on disk. Each save tries again. */
   private owed: Forget[] = [];
   private readonly turns = new Turns();
@@ -62,10 +64,11 @@ export class Checkpointer {
     return bytes;
   }
 
-  /** False if there was something to save and that failed. An unchanged model causes no write. */
+  /** False if there was something to save and that failed. An unchanged model whose copy is there causes no write. */
   async saveIfChanged(): Promise<boolean> {
     try {
-      if (this.model.revision !== this.savedRevision || this.owed.length > 0) await this.save();
+      const hasChanged = this.model.revision !== this.savedRevision || this.owed.length > 0;
+      if (hasChanged || (await this.state.hasLostCopy())) await this.save();
       return true;
     } catch (error) {
       this.logger.error(messageOf(error));
@@ -74,7 +77,9 @@ export class Checkpointer {
   }
 
   saveIfDue(intervalMs: number): void {
-    if (performance.now() - this.lastAttemptMs >= intervalMs) void this.saveIfChanged();
+    if (this.isSavingOnTime || performance.now() - this.lastAttemptMs < intervalMs) return;
+    this.isSavingOnTime = true;
+    void this.saveIfChanged().then(() => (this.isSavingOnTime = false));
   }
 
   /** Older copies are scrubbed even if the live model has already let the files go. */

@@ -222,6 +222,7 @@ export class Daemon implements DaemonParts {
     this.recent.tick(nowMs);
     fitHeapTo(this.model.files.count);
     this.checkpointer.saveIfDue(this.config.checkpointIntervalMs);
+    void this.server?.restore((text) => this.logger.warn(text));
     // Asking whether to pause reads several files, which an idle daemon should not.
     const { submitted } = this.pipeline.engine.tickets;
     if (this.announced === 'paused' || submitted !== this.submittedAtLastTick) this.announce();

@@ -34,14 +34,15 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
   const daemon = await Daemon.open(config, logger, notifier);
 
   const isService = process.env.STATE_DIRECTORY === config.stateDir;
-  const packs = isService ? new ServicePacks(daemon, (text) => logger.warn(text)) : undefined;
-  daemon.checkpointer.onSaved = () => packs?.updateBoot();
+  const packs = isService
+    ? new ServicePacks(daemon, daemon.checkpointer.state, (text) => logger.warn(text))
+    : undefined;
+  daemon.checkpointer.onSaved = () => packs?.update();
   const start = async () => {
     await daemon.start();
     const { bpftracePid } = daemon.pipeline.probe.stats;
-    if (bpftracePid !== undefined && daemon.pipeline.probe.state === 'running')
-      await packs?.noteStart(bpftracePid);
-    await packs?.updateBoot();
+    if (bpftracePid !== undefined && daemon.pipeline.probe.state === 'running') packs?.noteStart(bpftracePid);
+    await packs?.update();
   };
 
   const reloads = new Turns();
@@ -51,7 +52,7 @@ export async function runDaemon(flags: RunFlags): Promise<void> {
       const reloaded = await reloadConfig(daemon.config, flags);
       await daemon.configure(reloaded.config);
       packs?.prepareFor(reloaded.fresh);
-      await packs?.updateBoot();
+      await packs?.update();
       logger.info(reloaded.summary);
     } catch (error) {
       for (const mistake of messageOf(error).split('\n')) logger.error(mistake);

@@ -2,7 +2,6 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { readFile, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { messageOf } from '../base/failure.js';
-import { Turns } from '../base/pace.js';
 import { printable } from '../base/path.js';
 import { BOOT_CONFIG, BOOT_PACK, START_PACK } from '../base/places.js';
 import type { Config } from '../config/config.js';
@@ -12,6 +11,7 @@ import { bytesToRead } from '../engine/plan/need-bytes.js';
 import { GUESS_BYTES } from '../engine/plan/pages.js';
 import { buildPack } from '../linux/prefetch/pack/pack.js';
 import { writeAtomically } from '../store/file-io.js';
+import type { StateDirectory } from '../store/state-directory.js';
 import { replaysBoot } from './boot.js';
 import type { DaemonParts } from './parts.js';
 import { mappedFiles, smallFiles, wholeFiles } from './start-needs.js';
@@ -25,16 +25,16 @@ const MAX_BOOT_BYTES = 64 * 1024 ** 2;
  * own start, and one of the beginning of the boot's route.
  */
 export class ServicePacks {
-  private readonly directory: string;
-  private readonly turns = new Turns();
+  /** Kept so that it can be stored again if it is removed. */
+  private startPack: Buffer | undefined;
   /** The launcher runs the boot pack only while the configuration is this one, which allowed it. */
   private next: { config: Config; text: Buffer } | undefined;
 
   constructor(
     private readonly daemon: Pick<DaemonParts, 'config' | 'model' | 'volumes'>,
+    private readonly state: StateDirectory,
     private readonly warn: (text: string) => void,
   ) {
-    this.directory = daemon.config.stateDir;
     this.prepareFor(daemon.config);
   }
 
@@ -49,35 +49,41 @@ export class ServicePacks {
   }
 
   /** At each start, so that the list follows upgrades of Node, bpftrace and their libraries. */
-  noteStart(bpftracePid: number): Promise<void> {
-    return this.attempt(() => {
-      const checkpoints = readdirSync(this.directory).filter((name) => name.endsWith('.model'));
+  noteStart(bpftracePid: number): void {
+    try {
+      const checkpoints = readdirSync(this.state.path).filter((name) => name.endsWith('.model'));
       const needs = [
         ...mappedFiles(process.pid),
         ...smallFiles(),
         ...mappedFiles(bpftracePid),
-        ...wholeFiles(checkpoints.map((name) => join(this.directory, name))),
+        ...wholeFiles(checkpoints.map((name) => join(this.state.path, name))),
       ];
-      return this.store(START_PACK, buildPack(needs), 0o700);
-    });
+      this.startPack = buildPack(needs);
+    } catch (error) {
+      this.complain(error);
+    }
   }
 
   /** Once this has resolved, no pack holds a path that the model had forgotten before the call. */
-  updateBoot(): Promise<void> {
-    return this.attempt(async () => {
-      const { next } = this;
-      const needs = next ? this.bootNeeds(next.config) : [];
-      const remove = () => rm(join(this.directory, BOOT_PACK), { force: true });
-      if (needs.length === 0 || !next) return remove();
-      try {
-        // Root runs it, and any user may since have put a link in place of a file of theirs.
-        await this.store(BOOT_PACK, buildPack(needs, { refusesLinks: true }), 0o700);
-        await this.store(BOOT_CONFIG, next.text, 0o600);
-      } catch (error) {
-        await remove();
-        throw error;
-      }
-    });
+  async update(): Promise<void> {
+    await this.attempt(() => this.updateBoot());
+    const { startPack } = this;
+    if (startPack) await this.attempt(() => this.store(START_PACK, startPack, 0o700));
+  }
+
+  private async updateBoot(): Promise<void> {
+    const { next } = this;
+    const needs = next ? this.bootNeeds(next.config) : [];
+    const remove = () => rm(join(this.state.path, BOOT_PACK), { force: true });
+    if (needs.length === 0 || !next) return remove();
+    try {
+      // Root runs it, and any user may since have put a link in place of a file of theirs.
+      await this.store(BOOT_PACK, buildPack(needs, { refusesLinks: true }), 0o700);
+      await this.store(BOOT_CONFIG, next.text, 0o600);
+    } catch (error) {
+      await remove();
+      throw error;
+    }
   }
 
   private bootNeeds(config: Config): Need[] {
@@ -99,13 +105,13 @@ export class ServicePacks {
   }
 
   private async store(name: string, content: Buffer, mode: number): Promise<void> {
-    const path = join(this.directory, name);
+    const path = join(this.state.path, name);
     const old = await readFile(path).catch(() => undefined);
     if (!old?.equals(content)) await writeAtomically(path, [content], undefined, mode);
   }
 
   private attempt(work: () => Promise<void>): Promise<void> {
-    return this.turns.take(work).catch((error: unknown) => this.complain(error));
+    return this.state.whileHeld(work).catch((error: unknown) => this.complain(error));
   }
 
   private complain(error: unknown): void {

@@ -1,5 +1,6 @@
-import { closeSync, constants, mkdirSync, openSync } from 'node:fs';
+import { closeSync, constants, openSync } from 'node:fs';
 import { tryLock } from '../linux/system/flock.js';
+import { makeDirectory } from '../linux/system/make-directory.js';
 import { Failure } from '../base/failure.js';
 import { printable } from '../base/path.js';
 
@@ -16,7 +17,7 @@ export class StateInUse extends Failure {
  * itself, which takes neither space nor the right to write.
  */
 export function lockDirectory(path: string): number {
-  mkdirSync(path, { recursive: true, mode: 0o700 });
+  makeDirectory(path, 0o700);
   const fd = openSync(path, constants.O_RDONLY | constants.O_DIRECTORY);
   try {
     if (!tryLock(fd)) throw new StateInUse(path);

@@ -1,9 +1,10 @@
-import { accessSync, closeSync, constants, statfsSync } from 'node:fs';
-import { readdir, rm } from 'node:fs/promises';
+import { accessSync, type BigIntStats, closeSync, constants, fstatSync, statfsSync } from 'node:fs';
+import { access, readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { Model, type ModelLimits } from '../engine/model/model.js';
 import { canonicalSpec } from '../engine/model/registry.js';
-import { causeOf, Failure } from '../base/failure.js';
+import { leadsTo } from '../linux/system/file-identity.js';
+import { causeOf, codeOf, Failure } from '../base/failure.js';
 import { Turns } from '../base/pace.js';
 import { printable } from '../base/path.js';
 import { BOOT_CONFIG, BOOT_PACK, START_PACK } from '../base/places.js';
@@ -17,6 +18,8 @@ import { CHECKPOINT_NAME } from './read-model.js';
 
 const MAX_DAMAGED = 3;
 const MAX_SLOTS = 16;
+const SANDBOX_ADVICE =
+  'Under systemd, keep the model with "prefetchd model export", restart the service and import it.';
 
 /** One process's exclusive hold on a state directory. docs/formats.md lists the files in it. */
 export class StateDirectory {
@@ -26,9 +29,13 @@ export class StateDirectory {
     bytes: null,
     error: null,
   };
-  private lock: number | undefined;
+  private lock: { fd: number; directory: BigIntStats } | undefined;
+  /** From when the directory is found gone until the model is saved in the one in its place. */
+  private wasRemoved = false;
   /** Chosen under the lock. */
   private file: string | undefined;
+  /** The file that the model was loaded from or last saved in. */
+  private copy: string | undefined;
   /** Damaged files that have yet to be set aside. None of them may take the place of a good one. */
   private damaged: string[] = [];
   private merged = new MergedModels();
@@ -40,7 +47,7 @@ export class StateDirectory {
     private readonly report: Reporter,
   ) {
     try {
-      this.lock = lockDirectory(path);
+      this.takeLock();
       accessSync(path, constants.W_OK);
       const { blocks, bavail } = statfsSync(path);
       if (blocks > 0 && bavail === 0) throw new Error('its disk is full');
@@ -54,7 +61,7 @@ export class StateDirectory {
   async load(spec: string, limits: ModelLimits): Promise<Model> {
     const loaded = await this.claim(canonicalSpec(spec), limits);
     // What cannot be tidied now is no reason not to start.
-    if (this.lock !== undefined) await this.tidy().catch(() => {});
+    if (this.lock) await this.tidy().catch(() => {});
     if (!loaded) return new Model(spec, limits);
     this.merged = loaded.merged;
     Object.assign(this.checkpoint, { time: loaded.time, bytes: loaded.bytes });
@@ -71,15 +78,29 @@ export class StateDirectory {
     return this.writes.take(() => this.write(model, true));
   }
 
+  /** Whether the model's copy has gone, so that even an unchanged model needs saving. */
+  async hasLostCopy(): Promise<boolean> {
+    if (this.copy === undefined) return false;
+    return (
+      !(await this.isHeld()) ||
+      access(this.copy).then(
+        () => false,
+        (error) => codeOf(error) === 'ENOENT',
+      )
+    );
+  }
+
+  /** For changing the directory's other files: `work` runs only while the directory is this process's own. */
+  whileHeld(work: () => Promise<void>): Promise<void> {
+    return this.writes.take(() => this.hold().then(work));
+  }
+
   /**
    * For after `forget` has been applied to `model`: saves it, and leaves no older copy that holds what was
    * forgotten. Checkpoints of other predictors are put through `forget` too.
    */
   purge(model: Model, forget: Forget): Promise<number> {
     return this.writes.take(async () => {
-      // First, so that its space is free on a full disk.
-      if (this.file) await rm(previousOf(this.file), { force: true }).catch(() => {});
-      await rm(join(this.path, BOOT_PACK), { force: true }).catch(() => {});
       const bytes = await this.write(model, false).catch((error: Failure) => {
         throw new Failure(`${error.message} The forgotten paths are still on disk: fix that and try again.`);
       });
@@ -91,13 +112,38 @@ export class StateDirectory {
   /** Waits for saves under way, and releases the lock. */
   async close(): Promise<void> {
     await this.writes.idle();
-    if (this.lock !== undefined) closeSync(this.lock);
+    this.release();
+  }
+
+  private takeLock(): void {
+    const fd = lockDirectory(this.path);
+    this.lock = { fd, directory: fstatSync(fd, { bigint: true }) };
+  }
+
+  private release(): void {
+    if (this.lock) closeSync(this.lock.fd);
     this.lock = this.file = undefined;
+    this.damaged = [];
+  }
+
+  private async isHeld(): Promise<boolean> {
+    return this.lock !== undefined && leadsTo(this.path, this.lock.directory);
+  }
+
+  /** The lock is on a directory and not on its path, where another may stand by now, with another daemon's lock. */
+  private async hold(): Promise<void> {
+    if (await this.isHeld()) return;
+    this.wasRemoved ||= this.lock !== undefined;
+    this.release();
+    this.takeLock();
   }
 
   private cannotSave(error: unknown): string {
-    this.checkpoint.error = causeOf(error);
-    return `Cannot save the model in ${printable(this.path)}: ${this.checkpoint.error}.`;
+    const cause = error instanceof StateInUse ? 'another prefetchd is using it' : causeOf(error);
+    const isSandboxed = this.wasRemoved && codeOf(error) === 'EROFS';
+    this.checkpoint.error = this.wasRemoved ? `it was removed and cannot be replaced (${cause})` : cause;
+    const advice = isSandboxed ? ` ${SANDBOX_ADVICE}` : '';
+    return `Cannot save the model in ${printable(this.path)}: ${this.checkpoint.error}.${advice}`;
   }
 
   /** Chooses the file to write, and loads the best that is there. */
@@ -125,7 +171,8 @@ export class StateDirectory {
       this.damaged.push(path);
       this.report.warn(`The checkpoint ${printable(path)} is damaged: ${finding.cause}. ${instead}.`);
     }
-    if (this.lock !== undefined) this.file = file;
+    if (this.lock) this.file = file;
+    if (this.lock && current.kind === 'good') this.copy ??= file;
     return loaded;
   }
 
@@ -149,16 +196,25 @@ export class StateDirectory {
 
   private async write(model: Model, keepPrevious: boolean): Promise<number> {
     try {
-      this.lock ??= lockDirectory(this.path);
+      await this.hold();
       if (!this.file) await this.claim(model.spec, { maxFiles: model.maxFiles });
       const { file } = this;
       if (!file) throw new Error('every name for its checkpoint is taken');
+      // First, so that their space is free on a full disk.
+      for (const path of keepPrevious ? [] : [previousOf(file), join(this.path, BOOT_PACK)])
+        await rm(path, { force: true }).catch(() => {});
       await this.tidy();
       const merged = this.merged.save();
       const sections = model.snapshot().set(MergedModels.SECTION, merged);
       const bytes = await writeAtomically(file, encodePieces({ spec: model.spec, sections }), async () => {
         if (keepPrevious) await renameIfPresent(file, previousOf(file));
       });
+      if (this.wasRemoved)
+        this.report.warn(
+          `The state directory ${printable(this.path)} was removed. Saved the model in a new one.`,
+        );
+      this.wasRemoved = false;
+      this.copy = file;
       Object.assign(this.checkpoint, { time: Date.now(), bytes, error: null });
       return bytes;
     } catch (error) {

@@ -4,15 +4,18 @@ import {
   chmodSync,
   existsSync,
   lstatSync,
+  readdirSync,
   readFileSync,
+  rmSync,
   statSync,
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
 import { createServer } from 'node:http';
+import { dirname } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { listenPrivately } from '../../src/control/listen.js';
+import { PrivateSocket } from '../../src/control/listen.js';
 import { BadInput, Failure } from '../../src/base/failure.js';
 import { pathFromText } from '../../src/base/path.js';
 import { PATIENTLY, runToEnd, scratchDirectory } from '../support/cli.js';
@@ -23,9 +26,9 @@ describe('the socket', () => {
     const path = `${scratchDirectory()}/new/control.sock`;
     const server = createServer();
     let modeAtBirth;
-    server.on('listening', () => (modeAtBirth = statSync(path).mode & 0o777));
+    server.on('listening', () => (modeAtBirth = statSync(server.address()).mode & 0o777));
     const umask = process.umask(0);
-    await listenPrivately(server, path, undefined);
+    await new PrivateSocket(server, path, undefined).listen();
     expect(process.umask(umask)).toBe(0);
     expect([modeAtBirth, statSync(path).mode & 0o777]).toEqual([0o700, 0o660]);
     server.close();
@@ -42,6 +45,21 @@ describe('the socket', () => {
       });
     expect((await curl(54321)).stdout).toContain('"state":"running"');
     expect((await curl(54322)).code).toBe(7);
+  });
+
+  test('is made again, time after time, at the longest path that there is', async () => {
+    const { path, client, server } = await serve(
+      {},
+      { path: `${scratchDirectory()}/`.padEnd(105, 'd') + '/s' },
+    );
+    const said = [];
+    for (const isRemoved of [true, false, true]) {
+      if (isRemoved) rmSync(dirname(path), { recursive: true });
+      await server.restore((text) => said.push(text));
+      expect((await client.status()).state).toBe('running');
+    }
+    expect(said).toEqual(Array(2).fill(`The socket ${path} was removed. Made it again.`));
+    expect(readdirSync(dirname(path))).toEqual(['s']);
   });
 
   test('needs a group that exists', async () => {

@@ -1,5 +1,5 @@
 import { execFileSync } from 'node:child_process';
-import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { loadConfig } from '../../src/config/config.js';
 import { ServicePacks } from '../../src/daemon/service-packs.js';
@@ -7,6 +7,7 @@ import { Model } from '../../src/engine/model/model.js';
 import { BOOT } from '../../src/engine/model/routes/routes.js';
 import { MountTable } from '../../src/linux/mounts/mount-table.js';
 import { OfflineModel } from '../../src/store/offline.js';
+import { StateDirectory } from '../../src/store/state-directory.js';
 import { scratchDirectory } from '../support/cli.js';
 
 const [KEPT, SECRET] = ['/usr/share/kept-name', '/usr/share/secret-name'];
@@ -19,12 +20,14 @@ async function updateBoot(stateDir, settings = '', reloaded = undefined) {
   onTestFinished(() => volumes.close());
   const paths = [KEPT, SECRET, '/proc/other-mount', '@overlay-5d1c0a7e93b4/contained'];
   model.routes.record(BOOT, new Set(paths.map((path) => model.add(path))));
-  const packs = new ServicePacks({ config, model, volumes }, expect.unreachable);
+  const state = new StateDirectory(stateDir, console);
+  const packs = new ServicePacks({ config, model, volumes }, state, expect.unreachable);
   if (reloaded !== undefined) {
     writeFileSync(config.file, reloaded);
     packs.prepareFor(await loadConfig({ config: config.file, stateDir }));
   }
-  await packs.updateBoot();
+  await packs.update();
+  await state.close();
   return `${stateDir}/boot.pack`;
 }
 
@@ -50,6 +53,21 @@ test.each(['boot_replay = false', 'dry_run = true', 'uids = [1000]'])('%s remove
   const state = scratchDirectory();
   expect(existsSync(await updateBoot(state))).toBe(true);
   expect(existsSync(await updateBoot(state, setting))).toBe(false);
+});
+
+test('none is written into a state directory that another daemon has taken', async () => {
+  const stateDir = scratchDirectory();
+  const config = await loadConfig({ config: '/dev/null', stateDir });
+  const [first, said] = [new StateDirectory(stateDir, console), []];
+  const packs = new ServicePacks({ config, model: new Model('epcm') }, first, (text) => said.push(text));
+  rmSync(stateDir, { recursive: true });
+  const second = new StateDirectory(stateDir, console);
+  onTestFinished(() => second.close());
+  writeFileSync(`${stateDir}/boot.pack`, 'theirs');
+  packs.noteStart(process.pid);
+  await packs.update();
+  expect(readdirSync(stateDir)).toEqual(['boot.pack']);
+  expect(said[0]).toContain('Another prefetchd');
 });
 
 test('forgetting without a daemon removes it', async () => {
