@@ -23,7 +23,7 @@ function* shortfallsOf({ prefetch, memory }: Status): Generator<Check> {
         `${formatCounted(refused, 'read')} failed because a server takes root for nobody (root_squash).\n` +
         'To prefetch its private files, export it with no_root_squash, or start the program through a pack.',
     };
-  if (memory.pressureKnown === false)
+  if (!memory.pressureKnown)
     yield {
       name: 'pressure',
       status: 'note',
