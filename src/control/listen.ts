@@ -1,11 +1,11 @@
 import { execFileSync } from 'node:child_process';
-import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import {
   type BigIntStats,
   chmodSync,
   closeSync,
   constants,
+  fstatSync,
   lchownSync,
   linkSync,
   lstatSync,
@@ -24,6 +24,8 @@ import { makeDirectory } from '../linux/system/make-directory.js';
 
 /** Used, if it exists, when no group is configured and the daemon runs in root's. */
 const USUAL_GROUP = 'prefetchd';
+/** Node does not name it. It is the same on x86-64 and arm64. */
+const O_PATH = 0o10000000;
 
 function idInGroupFile(group: string, read: () => string): number | undefined {
   try {
@@ -83,6 +85,19 @@ function giveToGroup(path: string, gid: number): void {
   }
 }
 
+/** Whoever can write its directory may have put a link in the socket's place, which a plain chmod would follow. */
+function openToGroup(path: string): BigIntStats {
+  const fd = openSync(path, O_PATH | constants.O_NOFOLLOW);
+  try {
+    const socket = fstatSync(fd, { bigint: true });
+    if (!socket.isSocket()) throw new Error('something else has taken its place');
+    chmodSync(`/proc/self/fd/${fd}`, 0o660);
+    return socket;
+  } finally {
+    closeSync(fd);
+  }
+}
+
 function withUmask(mask: number, action: () => void): void {
   const before = process.umask(mask);
   try {
@@ -120,7 +135,7 @@ export class PrivateSocket {
       const directory = dirname(resolve(path));
       withUmask(0o022, () => makeDirectory(directory, 0o755));
       await removeIfStale(path);
-      const fd = openSync(directory, constants.O_RDONLY | constants.O_DIRECTORY);
+      const fd = openSync(directory, O_PATH | constants.O_DIRECTORY);
       await this.bindIn(`/proc/self/fd/${fd}`).finally(() => closeSync(fd));
     } catch (error) {
       if (server.listening) server.close();
@@ -143,14 +158,13 @@ export class PrivateSocket {
    * So it binds a name of no use to anyone. `directory` is a short path, which leaves room for that name.
    */
   private async bindIn(directory: string): Promise<void> {
-    const temporary = `${directory}/prefetchd-${randomUUID()}`;
+    const temporary = `${directory}/prefetchd-${Math.random().toString(36).slice(2)}`;
     // `listen` binds before it returns, so the socket is born closed to the group and to others.
     withUmask(0o077, () => this.server.listen({ path: temporary }));
     await once(this.server, 'listening');
     try {
       giveToGroup(temporary, this.gid);
-      chmodSync(temporary, 0o660);
-      const bound = lstatSync(temporary, { bigint: true });
+      const bound = openToGroup(temporary);
       linkSync(temporary, `${directory}/${basename(this.path)}`);
       this.bound = bound;
     } finally {

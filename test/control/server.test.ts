@@ -62,6 +62,19 @@ describe('the socket', () => {
     expect(readdirSync(dirname(path))).toEqual(['s']);
   });
 
+  test('changes no file through a link that is put in its place', async () => {
+    const directory = scratchDirectory();
+    writeFileSync(`${directory}/other`, '', { mode: 0o600 });
+    const server = createServer().on('listening', () => {
+      rmSync(server.address());
+      symlinkSync('other', server.address());
+    });
+    await expect(new PrivateSocket(server, `${directory}/s`, undefined).listen()).rejects.toThrow(
+      /its place/,
+    );
+    expect(statSync(`${directory}/other`).mode & 0o777).toBe(0o600);
+  });
+
   test('needs a group that exists', async () => {
     await expect(serve({}, { group: 'no-such-group' })).rejects.toThrow(/no group "no-such-group"/);
   });

@@ -88,7 +88,7 @@ export class SharedDirectory {
     const name = nameFor(this.nodeName, this.ownGeneration + 1, bytes.length);
     return this.watch(async () => {
       await writeNew(join(this.path, name), [bytes]);
-      // A bucket's client may take a moment to show the length that was written.
+      // Even if the volume is slow to show its length, it must not be taken for a leftover and removed.
       const file = { ...(await this.describe(name)), isFinished: true };
       this.note(file);
       return file;
