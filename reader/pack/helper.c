@@ -1,9 +1,9 @@
 // Starts the process that reads, in such a way that the command cannot tell.
 //
-// The pack's own process makes few system calls, and changes nothing that an exec passes on. It forks a helper and
-// waits for it. As a rule the helper forks again and exits, which leaves the reads to an orphan. But an orphan would
-// come back to a command that is PID 1, and under a low limit on tasks it could take the command's last one. There the
-// helper looks the files up and asks for their pages by itself, in parallel, and the command starts while they arrive.
+// The pack's own process touches none of the listed files, and changes nothing that an exec passes on. It forks a
+// go-between and waits for it. As a rule that forks the helper and exits, which leaves the reads to an orphan. But an
+// orphan would come back to a command that is PID 1, and under a low limit on tasks it could take one that the command
+// needs. There the go-between waits while the helper asks for the pages, and the command starts while they arrive.
 #include "pack.h"
 
 #include <fcntl.h>
@@ -13,20 +13,7 @@
 #include <sys/resource.h>
 #include <sys/wait.h>
 
-// With fewer to spare, a command with a thread for each core might miss those that the reads take.
-enum { AMPLE_TASKS = 512 };
-// A limit need not be visible, as in a chroot. Starting this many threads finds the lowest ones.
-enum { TRIAL_THREADS = 12 };
-// A helper takes longer to die only if a thread of it waits for dead storage.
-enum { REAP_EVERY_US = 50, REAP_TRIES = 5000 };
-enum { MAX_CLOSED_ONE_BY_ONE = 65536, HAS_RESTORER = 0x04000000 };
-
-struct kernel_sigaction {
-  void (*handler)(int);
-  unsigned long flags;
-  void (*restorer)(int);
-  uint64_t mask;
-};
+enum { HAS_RESTORER = 0x04000000 };
 
 // No command once this is the helper.
 static struct {
@@ -37,6 +24,7 @@ static struct {
 } given;
 
 static void restore(void) {
+  restore_task_limit();
   if (given.was_subreaper) SYS(prctl, PR_SET_CHILD_SUBREAPER, 1);
   SYS(rt_sigprocmask, SIG_SETMASK, &given.mask, NULL, sizeof given.mask);
   SYS(rt_sigaction, SIGSYS, &given.action, NULL, sizeof given.mask);
@@ -85,14 +73,6 @@ static bool first_child_is_init(void) {
   return handle >= 0;
 }
 
-// Whoever reads the command's output waits until every copy of the pipe is closed.
-static void close_everything(void) {
-  if (SYS(close_range, 0, ~0u, 0) == 0) return;
-  struct rlimit limit = {.rlim_cur = MAX_CLOSED_ONE_BY_ONE};
-  SYS(prlimit64, 0, RLIMIT_NOFILE, NULL, &limit);
-  for (unsigned fd = 0; fd < limit.rlim_cur && fd < MAX_CLOSED_ONE_BY_ONE; fd++) SYS(close, fd);
-}
-
 // If it is killed, by a filter or for memory, it should be the only one and leave no core.
 static void be_expendable(void) {
   SYS(prlimit64, 0, RLIMIT_CORE, &(struct rlimit){0}, NULL);
@@ -101,50 +81,54 @@ static void be_expendable(void) {
   SYS(close, fd);
 }
 
-static int threads_within(struct tasks tasks) { return least(MAX_THREADS, tasks.perhaps_free / 2); }
-
-static _Noreturn void help(int command_pid, bool adopts_orphans) {
+// Its status is zero unless it leaves a helper behind that should have ended.
+static _Noreturn void go_between(enum timing timing, int command_pid) {
   given.command = NULL;
   be_expendable();
   close_everything();
-  struct tasks tasks = free_tasks();
-  if (adopts_orphans || tasks.surely_free < AMPLE_TASKS || !(tasks.sees_cgroup || can_start_threads(TRIAL_THREADS)))
-    read_list(BEFORE_COMMAND, command_pid, threads_within(tasks));
-  else if (SYS(clone, SIGCHLD) == 0)
-    read_list(BESIDE_COMMAND, command_pid, MAX_THREADS);
+  if (!may_take_task(timing, 1) || meets_unseen_limit()) leave(0);
+  // CLONE_VFORK waits for the helper's first thread alone, which can always end.
+  int helper = fork_silently(timing == BEFORE_COMMAND ? CLONE_VFORK : 0);
+  if (helper == 0) {
+    read_list(timing, command_pid);
+    leave(0);
+  }
+  if (helper < 0 || timing == BESIDE_COMMAND) leave(0);
+  for (int pauses = 0; SYS(wait4, helper, NULL, WNOHANG | __WALL) == 0;)
+    if (!pause_for_exit(&pauses)) leave(1);
   leave(0);
 }
 
-// It sends no SIGCHLD, unless this is an emulator, which knows only the usual fork.
-static int fork_silently(int flags) {
-  int child = SYS(clone, flags);
-  return child == -EINVAL ? SYS(clone, SIGCHLD) : child;
+// False if a helper may be left that should have ended.
+static bool run_go_between(enum timing timing, int command_pid) {
+  int status = 0, child = fork_silently(0);
+  if (child == 0) go_between(timing, command_pid);
+  if (child > 0) SYS(wait4, child, &status, __WALL);
+  return status == 0;
 }
 
-static void run_helper(int command_pid, bool adopts_orphans) {
-  // CLONE_VFORK waits for the helper's first thread alone, which touches none of the listed files.
-  int helper = fork_silently(CLONE_VFORK);
-  if (helper == 0) help(command_pid, adopts_orphans);
-  for (int i = 0; helper > 0 && i < REAP_TRIES && SYS(wait4, helper, NULL, WNOHANG | __WALL) == 0; i++)
-    pause_us(REAP_EVERY_US);
-}
-
-// No handler can end the wait of CLONE_VFORK, so a child does that waiting.
-static void run_helper_as_init(void) {
-  int child = fork_silently(0);
-  if (child > 0) SYS(wait4, child, NULL, __WALL);
-  if (child != 0) return;
-  given.command = NULL;
-  run_helper(1, true);
-  leave(0);
+static bool has_child(void) {
+  siginfo_t child;
+  return SYS(waitid, P_ALL, 0, &child, WEXITED | WNOHANG | WNOWAIT | __WALL) == 0;
 }
 
 // A subreaper lays that office down while the orphan is made, which therefore goes to the next one up.
-static void run_helper_as_other(int pid) {
+static bool stop_adopting(void) {
   int is_subreaper = 0;
   SYS(prctl, PR_GET_CHILD_SUBREAPER, &is_subreaper);
   given.was_subreaper = is_subreaper && SYS(prctl, PR_SET_CHILD_SUBREAPER, 0) == 0;
-  run_helper(pid, is_subreaper && !given.was_subreaper);
+  return !is_subreaper || given.was_subreaper;
+}
+
+static void run_helper(int pid) {
+  bool adopts_orphans = pid == 1 || !stop_adopting();
+  find_task_limits();
+  bool has_ample_tasks = may_take_task(BESIDE_COMMAND, 0), is_clean = true;
+  if (!has_ample_tasks) announce_tasks();
+  if (has_ample_tasks || may_take_task(BEFORE_COMMAND, 0))
+    is_clean = run_go_between(has_ample_tasks && !adopts_orphans ? BESIDE_COMMAND : BEFORE_COMMAND, pid);
+  withdraw_tasks();
+  if (adopts_orphans && !is_clean && has_child()) stay_as_init();
 }
 
 void start_helper(char **command, char **environment, bool trusts_filter) {
@@ -157,7 +141,7 @@ void start_helper(char **command, char **environment, bool trusts_filter) {
   if (mode == 0 || mode == -EINVAL) {
     int pid = SYS(getpid);
     if (pid == 1) catch_stops();
-    if (!first_child_is_init()) pid == 1 ? run_helper_as_init() : run_helper_as_other(pid);
+    if (!first_child_is_init()) run_helper(pid);
   }
   restore();
 }
@@ -165,6 +149,8 @@ void start_helper(char **command, char **environment, bool trusts_filter) {
 void read_without_command(void) {
   catch_forbidden_calls();
   be_expendable();
-  read_list(WITHOUT_COMMAND, 0, threads_within(free_tasks()));
+  find_task_limits();
+  if (!may_take_task(BESIDE_COMMAND, 0)) announce_tasks();
+  read_list(WITHOUT_COMMAND, 0);
   leave(0);
 }

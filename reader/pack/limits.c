@@ -1,11 +1,8 @@
-// How many tasks and how much memory this process may take, as far as /proc and /sys show.
+// Reads limits from /proc and /sys, and tells how much memory this process may take.
 #include "pack.h"
 
 #include <fcntl.h>
-#include <sys/resource.h>
 #include <sys/sysinfo.h>
-
-static const int64_t UNLIMITED = INT64_MAX / 4;
 
 // The rest of the first line that has `key` at its start or, with `after_number`, after its first colon.
 const char *find_line(const char *path, const char *key, bool after_number) {
@@ -23,11 +20,7 @@ const char *find_line(const char *path, const char *key, bool after_number) {
   return NULL;
 }
 
-int64_t number_in(const char *directory, const char *name, const char *key, int64_t otherwise) {
-  char path[PATH_MAX];
-  path[0] = '\0';
-  bool fits = append(path, directory, PATH_MAX) && append(path, name, PATH_MAX);
-  const char *digit = fits ? find_line(path, key, false) : NULL;
+int64_t number_at(const char *digit, int64_t otherwise) {
   while (digit && *digit == ' ') digit++;
   if (!digit || *digit < '0' || *digit > '9') return otherwise;
   int64_t number = 0;
@@ -38,8 +31,15 @@ int64_t number_in(const char *directory, const char *name, const char *key, int6
   return number;
 }
 
+int64_t number_in(const char *directory, const char *name, const char *key, int64_t otherwise) {
+  char path[PATH_MAX];
+  path[0] = '\0';
+  bool fits = append(path, directory, PATH_MAX) && append(path, name, PATH_MAX);
+  return number_at(fits ? find_line(path, key, false) : NULL, otherwise);
+}
+
 // The least room in our cgroup and those above it. In a container the path may lead nowhere, and the top is ours.
-static int64_t least_room(const char *top, const char *controller, int64_t (*room_in)(const char *)) {
+int64_t least_room(const char *top, const char *controller, int64_t (*room_in)(const char *)) {
   char directory[PATH_MAX];
   directory[0] = '\0';
   append(directory, top, PATH_MAX);
@@ -48,11 +48,6 @@ static int64_t least_room(const char *top, const char *controller, int64_t (*roo
   int64_t room = UNLIMITED;
   for (; after(directory, top); cut_last_name(directory)) room = least(room, room_in(directory));
   return room;
-}
-
-static int64_t room_for_tasks(const char *cgroup) {
-  int64_t limit = number_in(cgroup, "/pids.max", "", UNLIMITED);
-  return limit == UNLIMITED ? limit : limit - number_in(cgroup, "/pids.current", "", 0);
 }
 
 // Active pages are somebody's working set, and do not count as room.
@@ -68,22 +63,6 @@ static int64_t room_in_version_1(const char *cgroup) {
   if (limit == UNLIMITED) return limit;
   return limit - number_in(cgroup, "/memory.usage_in_bytes", "", 0) +
          number_in(cgroup, "/memory.stat", "total_inactive_file ", 0);
-}
-
-static bool exists(const char *path) { return SYS(faccessat, AT_FDCWD, path, F_OK) == 0; }
-
-// The user's tasks count against RLIMIT_NPROC. They may be none of the machine's, or all.
-struct tasks free_tasks(void) {
-  int64_t in_cgroup = least(least_room("/sys/fs/cgroup", ":", room_for_tasks),
-                            least_room("/sys/fs/cgroup/pids", "pids:", room_for_tasks));
-  struct rlimit limit = {.rlim_cur = RLIM_INFINITY};
-  struct sysinfo machine = {0};
-  SYS(prlimit64, 0, RLIMIT_NPROC, NULL, &limit);
-  SYS(sysinfo, &machine);
-  int64_t for_user = limit.rlim_cur < (uint64_t)UNLIMITED ? (int64_t)limit.rlim_cur : UNLIMITED;
-  bool sees_cgroup = exists("/proc/self/cgroup") &&
-                     (exists("/sys/fs/cgroup/cgroup.procs") || exists("/sys/fs/cgroup/pids/cgroup.procs"));
-  return (struct tasks){least(in_cgroup, for_user - machine.procs), least(in_cgroup, for_user), sees_cgroup};
 }
 
 int64_t spare_memory(void) {

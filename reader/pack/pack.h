@@ -59,26 +59,36 @@ int64_t do_job(const struct job *job, int64_t max_bytes, bool awaits);
 void try_job(const struct job *job);
 void *map_first_page(const struct job *job);
 
+// init.c
+void stay_as_init(void);
+
 // limits.c
-struct tasks {
-  int64_t surely_free, perhaps_free;
-  // If not, there may be a limit that the numbers know nothing of.
-  bool sees_cgroup;
-};
-struct tasks free_tasks(void);
+#define UNLIMITED (INT64_MAX / 4)
 int64_t spare_memory(void);
+int64_t least_room(const char *top, const char *controller, int64_t (*room_in)(const char *));
 const char *find_line(const char *path, const char *key, bool after_number);
+int64_t number_at(const char *digit, int64_t otherwise);
 int64_t number_in(const char *directory, const char *name, const char *key, int64_t otherwise);
 
 // lookup.c
 bool look_up_gently(const char *path, bool refuses_links, struct facts *facts);
 
 // reading.c
-void read_list(enum timing timing, int command_pid, int max_threads);
+void read_list(enum timing timing, int command_pid);
 
 // seccomp.c
 enum filter { FILTER_HARMLESS, FILTER_UNSEEN, FILTER_MAY_KILL };
 enum filter find_filter(void);
+
+// tasks.c
+void find_task_limits(void);
+int most_threads(void);
+bool may_take_task(enum timing timing, int other_processes);
+bool may_keep_tasks(enum timing timing, int other_processes);
+bool meets_unseen_limit(void);
+void restore_task_limit(void);
+void announce_tasks(void);
+void withdraw_tasks(void);
 
 // text.c
 size_t length_of(const char *text);
@@ -91,10 +101,19 @@ void print(int fd, const char *const *parts);
 
 // threads.c
 enum { MAX_THREADS = 64 };
+struct kernel_sigaction {
+  void (*handler)(int);
+  unsigned long flags;
+  void (*restorer)(int);
+  uint64_t mask;
+};
 bool start_thread(void (*work)(void));
 bool await_threads(long timeout_us);
 bool can_start_threads(int count);
+int fork_silently(int flags);
+void close_everything(void);
 void pause_us(long microseconds);
+bool pause_for_exit(int *pauses);
 _Noreturn void leave(int status);
 long waits(bool others);
 

@@ -30,7 +30,7 @@ static struct {
 static _Atomic uint32_t next_job;
 static _Atomic int64_t window_left, unawaited_left;
 static _Atomic unsigned progress;
-static _Atomic bool is_cold, has_sampled, has_scouted;
+static _Atomic bool is_cold, has_sampled, has_scouted, is_crowded;
 
 static const struct job *job_at(uint32_t place) { return in_list(place); }
 
@@ -46,8 +46,20 @@ static bool command_has_ended(void) {
   return SYS(ppoll, (&(struct pollfd){run.command_fd, POLLIN, 0}), 1, &(struct timespec){0}) > 0;
 }
 
+// The pack's own process and the go-between, while they wait.
+static int other_processes(void) { return run.timing == BEFORE_COMMAND ? 2 : 0; }
+
+static bool add_thread(void (*task)(void)) {
+  if (!may_take_task(run.timing, other_processes())) return false;
+  // If it fails, a limit that could not be seen has been reached.
+  if (!start_thread(task)) is_crowded = true;
+  return !is_crowded;
+}
+
 static void leave_if_pointless(void) {
+  if (!may_keep_tasks(run.timing, other_processes())) is_crowded = true;
   if (run.timing == WITHOUT_COMMAND) return;
+  if (is_crowded) leave(0);
   int64_t now = now_ms();
   if (progress != run.seen_progress) run.progress_ms = now;
   run.seen_progress = progress;
@@ -79,7 +91,7 @@ static void scout(void) {
 // one away as it begins, by a means that needs no right to the file and works on any file system.
 static bool finds_cold_file(void) {
   long before = waits(true);
-  if (!start_thread(scout)) return false;
+  if (!add_thread(scout)) return false;
   for (long tick_us = FIRST_TICK_US; !await_threads(tick_us); tick_us = least(2 * tick_us, TICK_US)) {
     bool is_waiting = waits(true) > before || (!has_sampled && now_ms() - run.start_ms > LONGEST_SAMPLING_MS);
     if (is_waiting && !has_scouted) return is_cold = true;
@@ -89,7 +101,7 @@ static bool finds_cold_file(void) {
 }
 
 static void work(void) {
-  for (uint32_t place = next_job; place < list.end && window_left > 0; place = next_job) {
+  for (uint32_t place = next_job; place < list.end && window_left > 0 && !is_crowded; place = next_job) {
     const struct job *job = job_at(place);
     if (!__atomic_compare_exchange_n(&next_job, &place, place + job->length, false, __ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST))
       continue;
@@ -100,15 +112,18 @@ static void work(void) {
   }
 }
 
-static void read_window(int64_t bytes, int max_threads) {
-  int wanted = least(max_threads, bytes / WINDOW_BYTES_PER_THREAD), threads = 0;
+static void read_window(int64_t bytes) {
+  int wanted = least(most_threads(), bytes / WINDOW_BYTES_PER_THREAD);
   window_left = bytes;
   run.max_job_bytes = bytes / (wanted + 1);
-  while (threads < wanted && next_job < list.end && start_thread(work)) threads++;
-  // A limit that could not be seen has been reached, and the command may need those tasks.
-  if (threads < wanted && next_job < list.end && run.timing == BESIDE_COMMAND) leave(0);
-  if (threads == 0 && run.timing == WITHOUT_COMMAND) work();
-  while (!await_threads(TICK_US)) leave_if_pointless();
+  for (int threads = 0; threads < wanted && next_job < list.end && add_thread(work);) threads++;
+  do leave_if_pointless();
+  while (!await_threads(TICK_US));
+  if (run.timing != WITHOUT_COMMAND) return;
+  // No command waits, so this thread does whatever there was no room for others to do.
+  withdraw_tasks();
+  is_crowded = false;
+  work();
 }
 
 static bool is_present(void *page) {
@@ -146,7 +161,7 @@ static void ask_for_list(void) {
   for (; start < end; start += LIST_STEP_BYTES) SYS(madvise, start, least(LIST_STEP_BYTES, end - start), MADV_WILLNEED);
 }
 
-void read_list(enum timing timing, int command_pid, int max_threads) {
+void read_list(enum timing timing, int command_pid) {
   run.timing = timing;
   run.command_pid = command_pid;
   run.start_ms = run.progress_ms = now_ms();
@@ -158,6 +173,6 @@ void read_list(enum timing timing, int command_pid, int max_threads) {
   // The other half is for the command's own memory. Later windows find the cache full of what it has used.
   int64_t window_bytes = spare_memory() / 2;
   if (timing == BEFORE_COMMAND) unawaited_left = least(window_bytes / 4, MAX_UNAWAITED_BYTES);
-  read_window(window_bytes, max_threads);
-  while (timing == BESIDE_COMMAND && next_job < list.end && await_command()) read_window(window_bytes / 2, max_threads);
+  read_window(window_bytes);
+  while (timing == BESIDE_COMMAND && next_job < list.end && await_command()) read_window(window_bytes / 2);
 }

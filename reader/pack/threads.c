@@ -1,8 +1,9 @@
-// Threads without the C library. Only a process's first thread starts and awaits them.
+// Threads and processes without the C library. Only a process's first thread starts and awaits them.
 #include "pack.h"
 
 #include <linux/futex.h>
 #include <linux/sched.h>
+#include <signal.h>
 #include <sys/resource.h>
 #include <time.h>
 
@@ -12,6 +13,10 @@ enum {
   AS_THREAD = CLONE_VM | CLONE_FS | CLONE_FILES | CLONE_SIGHAND | CLONE_THREAD | CLONE_SYSVSEM | CLONE_PARENT_SETTID |
               CLONE_CHILD_CLEARTID
 };
+
+enum { MAX_CLOSED_ONE_BY_ONE = 65536 };
+// About two seconds. A helper takes longer to end only if a thread of it waits for dead storage.
+enum { EXIT_PAUSE_STEP_US = 10, MAX_EXIT_PAUSES = 600 };
 
 // The kernel clears a thread's id once its stack is free.
 static _Atomic int ids[MAX_THREADS];
@@ -69,7 +74,27 @@ bool can_start_threads(int count) {
   return count == 0;
 }
 
+// It sends no SIGCHLD, unless this is an emulator, which knows only the usual fork.
+int fork_silently(int flags) {
+  int child = SYS(clone, flags);
+  return child == -EINVAL ? SYS(clone, SIGCHLD) : child;
+}
+
+// Whoever reads the command's output waits until every copy of the pipe is closed.
+void close_everything(void) {
+  if (SYS(close_range, 0, ~0u, 0) == 0) return;
+  struct rlimit limit = {.rlim_cur = MAX_CLOSED_ONE_BY_ONE};
+  SYS(prlimit64, 0, RLIMIT_NOFILE, NULL, &limit);
+  for (unsigned fd = 0; fd < limit.rlim_cur && fd < MAX_CLOSED_ONE_BY_ONE; fd++) SYS(close, fd);
+}
+
 void pause_us(long microseconds) { SYS(nanosleep, &(struct timespec){.tv_nsec = microseconds * 1000}); }
+
+// One more pause, each longer than the last, for a helper that is ending. False once it has had its time.
+bool pause_for_exit(int *pauses) {
+  pause_us(++*pauses * EXIT_PAUSE_STEP_US);
+  return *pauses < MAX_EXIT_PAUSES;
+}
 
 void leave(int status) {
   for (;;) {

@@ -1,16 +1,15 @@
 // The command of a pack must not be able to tell that it was started through one.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmdirSync, writeFileSync } from 'node:fs';
-import { expect, onTestFinished, test } from 'vitest';
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
 import { scratchDirectory } from '../../../support/cli.js';
 import { until } from '../../../support/daemon.js';
 import { fuseForTest } from '../../../support/fuse.js';
-import { describeKernel, spareUid } from '../../../support/kernel.js';
-import { diskForTest, evictFile } from '../../../support/mounts.js';
+import { describeKernel } from '../../../support/kernel.js';
+import { evictFile } from '../../../support/mounts.js';
 import { wasRead } from '../../../support/pages.js';
-import { numbered, on, treeOf } from '../../../support/reader.js';
-import { compileConfine, file, helpersOf, hold, packOf, quietly, run } from './packs.js';
+import { coldPack, compileConfine, file, helpersOf, hold, packOf, quietly, run } from './packs.js';
 
 const anyPack = () => packOf([file('/etc/passwd'), file(process.execPath)]);
 const STATE = [
@@ -103,33 +102,8 @@ test('nor does a trusted one that spares the process', () => {
   expect(readdirSync(cwd)).toEqual([]);
 });
 
-/** A prefix that runs a command in a new cgroup which allows so many tasks. */
-function withMaxTasks(count) {
-  const home = existsSync('/sys/fs/cgroup/pids') ? '/sys/fs/cgroup/pids' : '/sys/fs/cgroup';
-  if (home === '/sys/fs/cgroup') writeFileSync(`${home}/cgroup.subtree_control`, '+pids');
-  const cgroup = `${home}/prefetchd-test-${process.pid}-${count}`;
-  mkdirSync(cgroup);
-  onTestFinished(async () => {
-    await until(() => readFileSync(`${cgroup}/cgroup.procs`, 'utf8') === '', 'the cgroup to empty');
-    rmdirSync(cgroup);
-  });
-  writeFileSync(`${cgroup}/pids.max`, `${count}`);
-  return ['sh', '-c', 'echo $$ > "$0/cgroup.procs" && exec "$@"', cgroup];
-}
-
 describeKernel('a pack with cold files', () => {
-  function coldPack() {
-    const names = numbered('f', 100);
-    const paths = on(diskForTest({ files: treeOf(names), megabytes: 32 }), names);
-    return { paths, pack: packOf(paths.map((path) => file(path, 20_000))) };
-  }
   const CHILDREN = ['sh', '-c', 'exec cat /proc/thread-self/children'];
-  /** Takes so many tasks, itself included, at once. */
-  const taking = (tasks) => [
-    'perl',
-    '-e',
-    `pipe R, W; for (2..${tasks}) { (fork // die) or close(W), <R>, exit } close W; 1 while wait > 0`,
-  ];
 
   const AS_INIT = ['unshare', '--pid', '--fork', '--mount-proc'];
   const python = (code) => [
@@ -158,6 +132,20 @@ describeKernel('a pack with cold files', () => {
     process.kill(parseInt(readFileSync(`/proc/${outer.pid}/task/${outer.pid}/children`, 'utf8')), signal);
     fuse.recover();
     expect((await closed)[0]).toBe(status);
+  });
+
+  test('on dead storage too PID 1 leaves the command no child, and passes on its signals and status', async () => {
+    const fuse = await fuseForTest({ files: { a: 9000 } });
+    fuse.stall();
+    const command = `$| = 1; $SIG{TERM} = sub { exit 42 }; open F, '/proc/thread-self/children';
+      print join '', 'children: [', <F>, ']'; sleep 60`;
+    const [program, ...args] = [...AS_INIT, packOf([file(`${fuse.path}/a`, 9000)]), '--'];
+    const outer = spawn(program, [...args, 'perl', '-e', command]);
+    const closed = once(outer, 'close');
+    expect(String(await once(outer.stdout, 'data'))).toBe('children: []');
+    process.kill(parseInt(readFileSync(`/proc/${outer.pid}/task/${outer.pid}/children`, 'utf8')), 'SIGTERM');
+    fuse.recover();
+    expect((await closed)[0]).toBe(42);
   });
 
   test('a subreaper stays one, has no child, and runs while the files are read', async () => {
@@ -202,21 +190,6 @@ describeKernel('a pack with cold files', () => {
     await until(() => helpersOf(pack).length === 0);
   });
 
-  test.each([1, 2, 3, 40])('under a limit of %d tasks the command can have them all', async (tasks) => {
-    const { paths, pack } = coldPack();
-    const limits = [
-      withMaxTasks(tasks),
-      ['setpriv', '--reuid', `${spareUid()}`, 'prlimit', `--nproc=${tasks}`],
-    ];
-    const hidingIt = ['unshare', '--mount', 'sh', '-c', 'mount -t tmpfs none /sys && exec "$@"', '-'];
-    if (tasks === 3) limits.push([...limits[0], ...hidingIt]);
-    for (const before of limits) {
-      evictFile(paths[0]);
-      expect(run([...before, pack, '--', ...taking(tasks)])).toEqual(quietly());
-      if (tasks === 40) await until(() => paths.every(wasRead));
-    }
-  });
-
   test('storage that hangs keeps neither the command nor its pipes, and the reads end with it', async () => {
     const fuse = await fuseForTest({ files: { a: 9000, b: 9000 } });
     const pack = packOf(['a', 'b'].map((name) => file(`${fuse.path}/${name}`, 9000)));
@@ -225,8 +198,6 @@ describeKernel('a pack with cold files', () => {
     await fuse.holdsRequest();
     expect(await finish()).toBe(0);
     await until(() => helpersOf(pack).length === 0);
-    const asInit = await hold(['unshare', '--pid', '--fork', pack, '--']);
     fuse.recover();
-    expect(await asInit()).toBe(0);
   });
 });

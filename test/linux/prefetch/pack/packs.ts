@@ -5,6 +5,8 @@ import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { buildPack } from '../../../../src/linux/prefetch/pack/pack.js';
 import { scratchDirectory } from '../../../support/cli.js';
+import { diskForTest } from '../../../support/mounts.js';
+import { numbered, on, treeOf } from '../../../support/reader.js';
 
 export const file = (path, sizeBytes = statSync(path).size, ranges = undefined) => ({
   path,
@@ -22,6 +24,12 @@ export function packOf(needs, path = undefined, options = {}) {
   }
   writeFileSync(path, buildPack(needs, options), { mode: 0o755 });
   return path;
+}
+
+export function coldPack() {
+  const names = numbered('f', 100);
+  const paths = on(diskForTest({ files: treeOf(names), megabytes: 32 }), names);
+  return { paths, pack: packOf(paths.map((path) => file(path, 20_000))) };
 }
 
 export function run([program, ...args], options = {}) {

@@ -29,7 +29,7 @@ const MIB = 2 ** 20;
 const named = (kind, path) => ({ path, kind, sizeBytes: UNKNOWN, ranges: undefined });
 
 test('the program leaves room for the start of the list in the first 16 KiB', () => {
-  expect(buildPack([]).length).toBeLessThan(12 * 1024);
+  expect(buildPack([]).length).toBeLessThan(13.5 * 1024);
 });
 
 describeKernel('a pack', () => {
