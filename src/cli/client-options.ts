@@ -1,12 +1,9 @@
-import { existsSync, realpathSync } from 'node:fs';
-import { basename, dirname, join } from 'node:path';
+import { existsSync } from 'node:fs';
 import type { Argv } from 'yargs';
 import type { Client } from '../control/client.js';
 import { DEFAULT_CONFIG_FILE, DEFAULT_SOCKET } from '../base/places.js';
 import { BadInput } from '../base/failure.js';
 import { inertJson } from '../base/json.js';
-import { type BytePath, pathFromText, pathToBuffer } from '../base/path.js';
-import { rawArgument } from './raw-arguments.js';
 
 export interface ClientOptions {
   socket?: string;
@@ -37,26 +34,6 @@ async function configuredSocket(): Promise<string | undefined> {
   const { readConfigFile } = await import('../config/file.js');
   // A daemon keeps running on a file that has since been spoilt, and must stay reachable.
   return (await readConfigFile(DEFAULT_CONFIG_FILE, false).catch(() => undefined))?.socket;
-}
-
-/**
- * The name that the model uses for a path argument: absolute, with symlinks resolved as far as the path
- * exists. `@VOLUME/path` names a container's file and is kept; write `./@name` for a file of that name.
- */
-export function modelPath(argument: string): BytePath {
-  if (argument === '') throw new BadInput('A path cannot be empty.');
-  const path = rawArgument(argument) ?? pathFromText(argument);
-  return path.startsWith('@') ? path : resolveExisting(path);
-}
-
-function resolveExisting(path: BytePath): BytePath {
-  try {
-    return realpathSync.native(pathToBuffer(path), 'latin1');
-  } catch {
-    if (path === '.' || path === '/')
-      throw new BadInput('The working directory cannot be resolved. Give an absolute path.');
-    return join(resolveExisting(dirname(path)), basename(path));
-  }
 }
 
 /** Prints `value` as JSON if that was asked for, and otherwise the lines that describe it. */

@@ -1,7 +1,8 @@
 import type { CommandModule } from 'yargs';
 import { explanationLines } from './views/explain-view.js';
 import { painter } from '../base/colour.js';
-import { type ClientOptions, clientOptions, connect, modelPath, print } from './client-options.js';
+import { type ClientOptions, clientOptions, connect, print } from './client-options.js';
+import { modelPath } from './paths/model-path.js';
 
 export const explain: CommandModule<object, ClientOptions & { path: string }> = {
   command: 'explain <path>',
@@ -12,7 +13,7 @@ export const explain: CommandModule<object, ClientOptions & { path: string }> = 
       .example('$0 explain /usr/bin/python3', 'See its neighbours and its learned pages'),
   async handler(argv) {
     const client = await connect(argv);
-    print(argv, await client.explain(modelPath(argv.path)), (answer) =>
+    print(argv, await client.explain(await modelPath(argv.path)), (answer) =>
       explanationLines(answer, Date.now(), painter()),
     );
   },

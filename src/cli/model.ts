@@ -1,9 +1,9 @@
-import { resolve } from 'node:path';
 import type { Argv, CommandModule } from 'yargs';
 import { BadInput } from '../base/failure.js';
 import { type BytePath, pathFromText, printable, printablePath } from '../base/path.js';
 import { formatCounted, formatSize } from '../base/units.js';
-import { type ClientOptions, clientOptions, connect, modelPath, printJson } from './client-options.js';
+import { type ClientOptions, clientOptions, connect, printJson } from './client-options.js';
+import { modelPath, ownPath } from './paths/model-path.js';
 import type { Model } from '../engine/model/model.js';
 import type { ModelHolder } from '../store/offline.js';
 
@@ -37,11 +37,11 @@ async function holderOf(options: Options): Promise<ModelHolder> {
 }
 
 /** OLD is a path on another machine, so it is not resolved here. NEW is, as the probe would report it. */
-function parseMap(text: string): { from: BytePath; to: BytePath } {
+async function parseMap(text: string): Promise<{ from: BytePath; to: BytePath }> {
   const match = /^([/@].*?)=([/@].*)$/s.exec(text);
   if (!match)
     throw new BadInput(`--map takes OLD=NEW, each an absolute path or @VOLUME, not "${printable(text)}".`);
-  return { from: pathFromText(match[1]), to: modelPath(match[2]) };
+  return { from: pathFromText(match[1]), to: await modelPath(match[2]) };
 }
 
 const countFiles = (count: number) => formatCounted(count, 'file');
@@ -59,7 +59,7 @@ const LIST_FORMS = ['plain', 'estargz', 'nydus', 'soci', 'squashfs'] as const;
 const optionalPath = (argument?: string) => (argument === undefined ? undefined : modelPath(argument));
 
 async function readModelFile({ file }: ExportOptions, model: string): Promise<Model> {
-  const [target, source] = [file, model].map((path) => modelPath(resolve(path)));
+  const [target, source] = await Promise.all([file, model].map(ownPath));
   if (target === source)
     throw new BadInput(`${printable(file)} is the model itself. Name another file to write.`);
   return (await import('../store/read-model.js')).readModel(model);
@@ -67,7 +67,7 @@ async function readModelFile({ file }: ExportOptions, model: string): Promise<Mo
 
 async function exportModel(options: ExportOptions): Promise<void> {
   const { writeExport } = await import('../store/transfer.js');
-  const under = optionalPath(options.under);
+  const under = await optionalPath(options.under);
   const bytes =
     options.model === undefined
       ? await (await holderOf(options)).exportModel(under)
@@ -95,9 +95,9 @@ async function exportList(options: ExportOptions): Promise<void> {
       ? parseModel(await (await holderOf(options)).exportModel())
       : await readModelFile(options, options.model);
   const { bytes, ...counts } = listOf(model, form, {
-    root: optionalPath(options.root),
-    under: optionalPath(options.under),
-    program: program?.includes('/') ? modelPath(program) : program && pathFromText(program),
+    root: await optionalPath(options.root),
+    under: await optionalPath(options.under),
+    program: program?.includes('/') ? await modelPath(program) : program && pathFromText(program),
   });
   const leftOut = describeLeftOut(counts);
   // Unlike a model, a list may go to a terminal.
@@ -164,7 +164,7 @@ const importCommand: CommandModule<object, Options & { file: string; map?: strin
       .example('$0 model import app.model --state-dir /mnt/image/var/lib/prefetchd', 'Prepare an image'),
   async handler(options) {
     const { readImport } = await import('../store/transfer.js');
-    const maps = (options.map ?? []).map(parseMap);
+    const maps = await Promise.all((options.map ?? []).map(parseMap));
     const bytes = await readImport(options.file);
     const result = await (await holderOf(options)).importModel(bytes, maps);
     if (options.json) printJson(result);
@@ -183,7 +183,7 @@ const forgetCommand: CommandModule<object, Options & { path: string }> = {
       .positional('path', { type: 'string', demandOption: true, describe: 'A file or directory' })
       .example('$0 model forget ~/private', 'Forget a directory'),
   async handler(options) {
-    const path = modelPath(options.path);
+    const path = await modelPath(options.path);
     const result = await (await holderOf(options)).forget(path);
     if (options.json) printJson(result);
     else if (result.forgotten === 0) console.log(`The model knew nothing under ${printablePath(path)}.`);
@@ -199,7 +199,7 @@ const graphCommand: CommandModule<object, Options & { path: string }> = {
       .positional('path', { type: 'string', demandOption: true, describe: 'A file that the model knows' })
       .example('$0 model graph /usr/bin/python3 | dot -Tsvg > python.svg', 'Draw what follows Python'),
   async handler(options) {
-    const dot = await (await holderOf(options)).graph(modelPath(options.path));
+    const dot = await (await holderOf(options)).graph(await modelPath(options.path));
     if (options.json) printJson({ dot });
     else process.stdout.write(dot);
   },

@@ -1,13 +1,7 @@
 import type { CommandModule } from 'yargs';
 import { predictionLine } from './views/explain-view.js';
-import {
-  type ClientOptions,
-  clientOptions,
-  connect,
-  countOption,
-  modelPath,
-  print,
-} from './client-options.js';
+import { type ClientOptions, clientOptions, connect, countOption, print } from './client-options.js';
+import { modelPaths } from './paths/model-path.js';
 
 export const predict: CommandModule<object, ClientOptions & { path: string[]; limit: number }> = {
   command: 'predict <path..>',
@@ -25,7 +19,7 @@ export const predict: CommandModule<object, ClientOptions & { path: string[]; li
       .example('$0 predict -n 5 main.c config.h', 'The five files after these two'),
   async handler(argv) {
     const client = await connect(argv);
-    print(argv, await client.predict(argv.path.map(modelPath), argv.limit), ({ predictions }) =>
+    print(argv, await client.predict(await modelPaths(argv.path), argv.limit), ({ predictions }) =>
       predictions.length > 0
         ? predictions.map(predictionLine)
         : ['Nothing is predicted. "prefetchd explain PATH" shows whether a file is known.'],

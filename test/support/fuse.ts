@@ -1,8 +1,17 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, mkdirSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  copyFileSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 import { until } from './daemon.js';
@@ -41,6 +50,18 @@ export async function fuseForTest({ files = {}, caching = 'keep', readDelayMs = 
     holdsRequest: () => until(() => statSync(stallSwitch).size > 0, 'a request to stall'),
     recover: () => rmSync(stallSwitch),
   };
+}
+
+/** Mounts a disk of `diskForTest` again, cold, from a device that does not answer. Gives that device's server. */
+export async function hangDisk(disk) {
+  const fuse = await fuseForTest({ caching: 'direct' });
+  disk.unmount();
+  copyFileSync(join(dirname(disk.path), 'image'), join(fuse.backing, 'image'));
+  execFileSync('mount', ['-o', 'loop,ro', join(fuse.path, 'image'), disk.path]);
+  onTestFinished(() => void spawnSync('umount', ['--lazy', disk.path]));
+  fuse.stall();
+  onTestFinished(fuse.recover);
+  return fuse;
 }
 
 /** Such a mount as the `server` under an overlay at `path`, which is how a lazily pulled image is mounted. */

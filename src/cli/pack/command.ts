@@ -1,7 +1,8 @@
 import type { CommandModule } from 'yargs';
 import { printable } from '../../base/path.js';
 import { formatCounted, formatSize } from '../../base/units.js';
-import { modelPath, print } from '../client-options.js';
+import { print } from '../client-options.js';
+import { modelPath } from '../paths/model-path.js';
 
 interface Options {
   model: string;
@@ -48,7 +49,7 @@ export const pack: CommandModule<object, Options> = {
       ),
   async handler(argv) {
     const { writePack } = await import('./write-pack.js');
-    const root = argv.root === undefined ? undefined : modelPath(argv.root);
+    const root = argv.root === undefined ? undefined : await modelPath(argv.root);
     print(argv, await writePack(argv.model, argv.output, root), (summary) => [
       `Wrote ${printable(argv.output)} (${formatSize(summary.packBytes)}). ` +
         `It reads about ${formatSize(summary.bytes)} of ${formatCounted(summary.files, 'file')}, ` +

@@ -10,7 +10,7 @@ import { buildPack } from '../../linux/prefetch/pack/pack.js';
 import { writeAtomically } from '../../store/file-io.js';
 import { readModel } from '../../store/read-model.js';
 import { checkOutput } from '../check-output.js';
-import { modelPath } from '../client-options.js';
+import { ownPath } from '../paths/model-path.js';
 import { likeliestNeeds } from '../warm/expected.js';
 
 export interface PackSummary {
@@ -30,12 +30,12 @@ function needsIn(model: Model): Need[] {
   return (needs.length > 0 ? needs : likeliestNeeds(model)).map(asSeenByProgram);
 }
 
-function rootFor(learned: BytePath, output: string, needs: readonly Need[]): Root {
+async function rootFor(learned: BytePath, output: string, needs: readonly Need[]): Promise<Root> {
   if (!needs.some(({ path }) => isUnder(path, learned)))
     throw new BadInput(
       `The model has no file under ${printablePath(learned)}. Give --root as it was when learning.`,
     );
-  const home = modelPath(dirname(output));
+  const home = await ownPath(dirname(output));
   return { learned, usual: isUnder(home, learned) ? relative(home, learned) || '.' : learned };
 }
 
@@ -44,7 +44,9 @@ export async function writePack(modelFile: string, output: string, root?: BytePa
   const needs = needsIn(await readModel(modelFile));
   if (needs.length === 0)
     throw new BadInput(`The model ${printable(modelFile)} is empty. Make one with "prefetchd learn".`);
-  const pack = buildPack(needs, { root: root === undefined ? undefined : rootFor(root, output, needs) });
+  const pack = buildPack(needs, {
+    root: root === undefined ? undefined : await rootFor(root, output, needs),
+  });
   try {
     await writeAtomically(await realpath(output).catch(() => output), [pack], undefined, 0o777);
   } catch (error) {

@@ -56,7 +56,7 @@ function pageLines({ ranges, residency, sizeBytes }: Explanation, paint: Paint):
       : [withoutRanges(ranges, pages)];
   if (ranges?.length && pages > 0) learned.push(strip(ranges, pages));
   const resident = !residency
-    ? 'unknown: the file is gone, or its mount cannot be asked safely'
+    ? 'unknown: the file is gone, or its storage does not answer or cannot be asked safely'
     : pages === 0
       ? 'the file is empty'
       : strip(residency.ranges, pages);

@@ -1,7 +1,7 @@
 import type { CommandModule } from 'yargs';
 import { BadInput } from '../../base/failure.js';
-import { formatCount, formatDuration, formatSize } from '../../base/units.js';
-import { configOption, printJson } from '../client-options.js';
+import { configOption, print } from '../client-options.js';
+import { resultLines } from './result.js';
 
 interface Options {
   model?: string;
@@ -43,14 +43,6 @@ export const warm: CommandModule<object, Options> = {
     }
     const startMs = performance.now();
     const result = await (await import('./read-ahead.js')).warmEverything(options, warn);
-    if (json) return printJson(result);
-    const parts = [
-      `${formatCount(result.files)} read (${formatSize(result.bytes)})`,
-      `${formatCount(result.resident)} in memory already`,
-      `${formatCount(result.missing)} missing`,
-      ...Object.entries(result.skipped).map(([reason, count]) => `${formatCount(count)} skipped (${reason})`),
-    ];
-    const took = formatDuration(performance.now() - startMs);
-    console.log(`Went through ${formatCount(result.expected)} files in ${took}: ${parts.join(', ')}.`);
+    print({ json }, result, () => resultLines(result, performance.now() - startMs));
   },
 };

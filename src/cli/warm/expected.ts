@@ -6,6 +6,7 @@ import { expect, predict } from '../../engine/model/queries.js';
 import { fileAt, isExpected, MAX_ROUTE_STOPS } from '../../engine/model/routes/route.js';
 import { commandHash, placeHash } from '../../linux/probe/command-hash.js';
 import type { BytePath } from '../../base/path.js';
+import { resolvePaths } from '../paths/resolve.js';
 import { type Launch, realPath } from '../process/launch.js';
 
 /** A script or an input comes early among the arguments, and each one tried costs a lookup. */
@@ -20,11 +21,11 @@ function needOf(model: Model, file: FileId): Need {
 }
 
 /** What a command will need, soonest first. `namesOf` gives the model's possible names for a path. */
-export function expectedNeeds(
+export async function expectedNeeds(
   model: Model,
   launches: readonly Launch[],
   namesOf: (path: BytePath) => BytePath[],
-): Need[] {
+): Promise<Need[]> {
   const { files, routes } = model;
   const find = (path: BytePath | undefined) =>
     (path ? namesOf(path) : []).map((name) => files.find(name)).find((file) => file !== NO_FILE) ?? NO_FILE;
@@ -44,8 +45,8 @@ export function expectedNeeds(
   // says more about what will follow than the interpreter does.
   const words = launches[launches.length - 1].argv.slice(1).filter((word) => !word.startsWith('-'));
   const ofBinary = routes.all().filter(({ binary }) => binary === last.binary && binary !== NO_FILE);
-  for (const word of words.slice(0, MAX_ARGUMENTS_TRIED)) {
-    const named = find(realPath(word));
+  for (const { name } of await resolvePaths(words.slice(0, MAX_ARGUMENTS_TRIED)).catch(() => [])) {
+    const named = find(name);
     if (named === NO_FILE) continue;
     const route = ofBinary.findLast(({ stops }) =>
       stops.some((stop) => fileAt(stop) === named && isExpected(stop)),

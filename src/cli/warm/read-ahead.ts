@@ -17,22 +17,13 @@ import type { WarmOptions } from './plain-arguments.js';
 import { rawStrings } from '../process/child.js';
 import { expectedNeeds, likeliestNeeds } from './expected.js';
 import { launchesOf } from '../process/launch.js';
+import { count, emptyResult, type WarmResult, wasSkipped } from './result.js';
 
 /** Requests made between two turns of the event loop, so that the first reads start at once. */
 const BATCH = 64;
 const MAX_QUEUED = 8192;
 
 type Warn = (text: string) => void;
-
-export interface WarmResult {
-  expected: number;
-  /** Read from storage. */
-  files: number;
-  bytes: number;
-  resident: number;
-  missing: number;
-  skipped: Record<string, number>;
-}
 
 /** The model of an image that has never run the daemon. */
 async function readDropIns(stateDirectory: string, warn: Warn): Promise<Model | undefined> {
@@ -79,25 +70,12 @@ async function readAhead(
   volumes: MountTable,
 ): Promise<WarmResult> {
   const prefetcher = prefetcherFor('list', volumes, { limits: config.limits, dryRun: false });
-  const sum: WarmResult = {
-    expected: needs.length,
-    files: 0,
-    bytes: 0,
-    resident: 0,
-    missing: 0,
-    skipped: {},
-  };
+  const sum = emptyResult();
   const requester = { pid: 0, lastMs: performance.now() };
-  for (const [index, { path, kind, ranges }] of needs.entries()) {
-    const what = { ranges, lookup: kind === 'lookup' };
-    prefetcher.submit(
-      requestFor(model.files, model.files.find(path), requester, index, 1, what),
-      (result) => {
-        if (result.kind === 'skipped') sum.skipped[result.reason] = (sum.skipped[result.reason] ?? 0) + 1;
-        else sum[result.kind === 'read' ? 'files' : result.kind]++;
-        if (result.kind === 'read') sum.bytes += result.bytes;
-      },
-    );
+  for (const [index, need] of needs.entries()) {
+    const what = { ranges: need.ranges, lookup: need.kind === 'lookup' };
+    const request = requestFor(model.files, model.files.find(need.path), requester, index, 1, what);
+    prefetcher.submit(request, (result) => count(sum, need, result));
     if ((index + 1) % MAX_QUEUED === 0) await prefetcher.idle();
     else if ((index + 1) % BATCH === 0) await nextTurn();
   }
@@ -115,11 +93,10 @@ export async function warmCommand(options: WarmOptions, env: NodeJS.ProcessEnv, 
   const argv = rawStrings('cmdline').slice(-options.command.length);
   const launches = launchesOf(argv, env.PATH === undefined ? undefined : pathFromText(env.PATH));
   const { model, config } = await loading;
-  const needs = expectedNeeds(model, launches, (path) => volumes.namesOf(path));
+  const needs = await expectedNeeds(model, launches, (path) => volumes.namesOf(path));
   if (needs.length === 0)
     throw new BadInput(`The model knows nothing of "${printable(options.command[0])}".`);
-  const { skipped } = await readAhead(model, config, needs, volumes);
-  if (skipped[HELPER_FAILED]) checkReader();
+  if (wasSkipped(await readAhead(model, config, needs, volumes), HELPER_FAILED)) checkReader();
 }
 
 export async function warmEverything(options: WarmOptions, warn: Warn): Promise<WarmResult> {

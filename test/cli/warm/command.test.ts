@@ -2,11 +2,13 @@ import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { realpathSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
+import { KIND } from '../../../src/engine/model/file-table.js';
 import { Model } from '../../../src/engine/model/model.js';
 import { OVER_BUDGET } from '../../../src/linux/prefetch/memory/budget.js';
 import { commandHash } from '../../../src/linux/probe/command-hash.js';
-import { scratchDirectory } from '../../support/cli.js';
+import { runToEnd, scratchDirectory } from '../../support/cli.js';
 import { BIN, prefetchd, until } from '../../support/daemon.js';
+import { hangDisk } from '../../support/fuse.js';
 import { describeKernel, spareUid } from '../../support/kernel.js';
 import { modelFile, modelOf, teach } from '../../support/models.js';
 import { diskForTest } from '../../support/mounts.js';
@@ -120,6 +122,15 @@ describeKernel('warm on a cold disk', () => {
     'one.sh': 'read -r _\n',
     'two.sh': 'read -r _\n',
   };
+  /** For setpriv. The checkout and Node itself may lie in a private home, so the right to read is kept. */
+  const withoutRoot = () => [
+    '--reuid',
+    `${spareUid()}`,
+    '--inh-caps',
+    '+dac_read_search',
+    '--ambient-caps',
+    '+dac_read_search',
+  ];
   function trained() {
     const disk = diskForTest({ files: FILES, megabytes: 32 });
     const at = (name) => `${disk.path}/${name}`;
@@ -135,16 +146,11 @@ describeKernel('warm on a cold disk', () => {
     ['with new arguments', ['--new']],
   ])('a user without root gets the files of a command %s, and no others', async (_, more) => {
     const { at, model } = trained();
-    // The checkout and Node itself may lie in a private home, so the right to read is kept.
-    const drop = [
-      '--reuid',
-      `${spareUid()}`,
-      '--inh-caps',
-      '+dac_read_search',
-      '--ambient-caps',
-      '+dac_read_search',
-    ];
-    start('setpriv', [...drop, process.execPath, ...warmArguments(model, 'sh', at('one.sh'), ...more)]);
+    start('setpriv', [
+      ...withoutRoot(),
+      process.execPath,
+      ...warmArguments(model, 'sh', at('one.sh'), ...more),
+    ]);
     await until(() => ['a', 'b', 'c'].map(at).every(wasRead));
     expect(bytesRead(at('other'))).toBe(0);
   });
@@ -188,5 +194,61 @@ describeKernel('warm on a cold disk', () => {
     expect(['a', 'b', 'c', 'other'].map(at).every(wasRead)).toBe(true);
     expect(result).toMatchObject({ expected: 8, missing: 1, skipped: {} });
     expect(result.files + result.resident).toBe(7);
+  });
+
+  test('lookups and directories are not counted as files, whether or not they exist', async () => {
+    const disk = diskForTest({ files: { 'd/a': 9000 }, megabytes: 32 });
+    const kinds = {
+      'd/a': 'file',
+      gone: 'file',
+      d: 'directory',
+      e: 'directory',
+      'd/x': 'name',
+      'e/y': 'name',
+    };
+    const paths = on(disk, Object.keys(kinds));
+    const model = modelOf(paths);
+    Object.values(kinds).forEach((kind, i) => (model.files.kinds[model.files.find(paths[i])] = KIND[kind]));
+    const flags = ['warm', '--model', modelFile(model)];
+    expect(JSON.parse((await prefetchd(...flags, '--json')).stdout)).toEqual({
+      ...{ expected: 2, files: 1, bytes: 12_288, resident: 0, missing: 1, skipped: {} },
+      directories: { expected: 2, listed: 1, missing: 1, skipped: {} },
+      lookups: { expected: 2, made: 2, missing: 0, skipped: {} },
+    });
+    expect((await prefetchd(...flags)).stdout.replace(/ in .*?:/, ':').split('\n')).toEqual([
+      'Went through 2 files: 0 read (0 B), 1 in memory already, 1 missing.',
+      'Directories: 1 listed, 1 missing.',
+      'Lookups: 2 made.',
+      '',
+    ]);
+  });
+
+  test("another user's files are counted as read only if they were cold", async () => {
+    const paths = on(diskForTest({ files: { small: 9000, large: 3 * 2 ** 20 }, megabytes: 32 }), [
+      'small',
+      'large',
+    ]);
+    const args = [
+      ...withoutRoot(),
+      process.execPath,
+      BIN,
+      'warm',
+      '--json',
+      '--model',
+      modelFile(modelOf(paths)),
+    ];
+    const warm = async () => JSON.parse((await runToEnd('setpriv', args)).stdout);
+    expect(await warm()).toMatchObject({ files: 2, bytes: 12_288 + 3 * 2 ** 20, resident: 0 });
+    expect(await warm()).toMatchObject({ files: 0, bytes: 0, resident: 2 });
+  });
+
+  test('it ends with its command although an argument names dead storage', async () => {
+    const disk = diskForTest({ files: { a: 9000 }, megabytes: 16 });
+    const fuse = await hangDisk(disk);
+    const args = warmArguments(shellModel(), 'sh', '-c', 'read -r _; exit 5', `${disk.path}/a`);
+    const child = start(process.execPath, args);
+    await fuse.holdsRequest();
+    child.stdin.end();
+    await until(() => child.exitCode === 5, 'warm to end', 30_000);
   });
 });

@@ -1,12 +1,12 @@
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { chmodSync, copyFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { chmodSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { residency } from '../../support/page-cache.js';
 import { NOT_KEPT } from '../../../src/linux/prefetch/device/retention.js';
 import { until } from '../../support/daemon.js';
-import { fuseForTest, lazyImageForTest } from '../../support/fuse.js';
+import { fuseForTest, hangDisk, lazyImageForTest } from '../../support/fuse.js';
 import { describeKernel } from '../../support/kernel.js';
 import { diskForTest } from '../../support/mounts.js';
 import { pin, wasRead } from '../../support/pages.js';
@@ -192,13 +192,7 @@ describeKernel('FUSE and network mounts', () => {
       diskForTest({ files: treeOf(NAMES), megabytes: 16 }),
       diskForTest({ files: treeOf(NAMES) }),
     ];
-    const fuse = await fuseForTest({ caching: 'direct' });
-    model.unmount();
-    copyFileSync(join(dirname(model.path), 'image'), join(fuse.backing, 'image'));
-    execFileSync('mount', ['-o', 'loop,ro', join(fuse.path, 'image'), model.path]);
-    onTestFinished(() => void spawnSync('umount', ['--lazy', model.path]));
-    fuse.stall();
-    onTestFinished(fuse.recover);
+    const fuse = await hangDisk(model);
     const { child, closed, output } = startScript(
       `
       const stuck = Promise.all(${JSON.stringify(on(model, NAMES))}.map((path) => fetch(path)));
