@@ -1,6 +1,6 @@
 // The last resort of a pack that is PID 1, and whose helper cannot end because it waits for dead storage.
 //
-// Every process of a PID namespace descends from its PID 1, so a command in that place would have the helper as a child.
+// Every process of a PID namespace descends from its PID 1, so a command in that place would inherit the helper.
 // The pack keeps the place instead, and does what an init does: it passes signals on, reaps, and ends with the command.
 #include "pack.h"
 
