@@ -1,43 +1,20 @@
-import { isUtf8 } from 'node:buffer';
-import { closeSync, constants, fstatSync, openSync, readSync } from 'node:fs';
+import { legacyHookDecode } from '@exodus/bytes/encoding-lite.js';
 import { BadInput, codeOf, messageOf } from '../base/failure.js';
 import { nearest } from '../base/nearest.js';
 import { printable } from '../base/path.js';
 import { FIELDS, KEYS, type Settings } from './keys.js';
+import { readSmallFile } from './small-file.js';
 import { BadValue } from './values.js';
 
-const MAX_FILE_BYTES = 1024 * 1024;
 const MAX_MISTAKES = 10;
 
-function readBytes(file: string): Buffer {
-  // A reload must not hang on a FIFO that nobody writes to.
-  const fd = openSync(file, constants.O_RDONLY | constants.O_NONBLOCK);
-  try {
-    const found = fstatSync(fd);
-    if (!found.isFile() && file !== '/dev/null') throw new Error('it is not a regular file');
-    if (found.size > MAX_FILE_BYTES) throw new Error('it is larger than 1 MiB');
-    const bytes = Buffer.alloc(found.size);
-    return bytes.subarray(0, readSync(fd, bytes));
-  } finally {
-    closeSync(fd);
-  }
-}
-
-function decode(bytes: Buffer, name: string): string {
-  const mark = bytes.toString('hex', 0, 4);
-  const encoding = /^(fffe|..00)/.test(mark) ? 'utf-16le' : /^(feff|00)/.test(mark) ? 'utf-16be' : 'utf-8';
-  if (encoding === 'utf-8' && !isUtf8(bytes)) {
-    // A guess at the code page could make an exclusion miss. In a comment it cannot matter.
-    const line = bytes
-      .toString('latin1')
-      .split(/\r\n?|\n/)
-      .findIndex((text) => !/^\s*#/.test(text) && !isUtf8(Buffer.from(text, 'latin1')));
-    if (line >= 0) throw new BadInput(`${name}:${line + 1}: this line is not UTF-8. Save the file as UTF-8.`);
-  }
-  const text = new TextDecoder(encoding).decode(bytes);
-  if (text.includes('\0'))
-    throw new BadInput(`${name}: this is not text in UTF-8 or UTF-16. Save the file as UTF-8.`);
-  return text.replace(/\r\n?/g, '\n');
+function linesOf(bytes: Buffer, name: string): string[] {
+  const lines = legacyHookDecode(bytes).split(/\r\n?|\n/);
+  // A character that was not understood could make an exclusion miss. In a comment it cannot matter.
+  const garbled = lines.findIndex((line) => /\0|^(?!\s*#).*\ufffd/.test(line));
+  if (garbled >= 0)
+    throw new BadInput(`${name}:${garbled + 1}: this line is not UTF-8. Save the file as UTF-8.`);
+  return lines;
 }
 
 function syntaxHint(line: string): string {
@@ -50,13 +27,13 @@ function syntaxHint(line: string): string {
   return /^\s*\w+\s*(:|\s[^\s=])/.test(line) ? 'write key = value' : '';
 }
 
-async function parseToml(text: string, name: string): Promise<Record<string, unknown>> {
+async function parseToml(lines: string[], name: string): Promise<Record<string, unknown>> {
   const { parse, TomlError } = await import('smol-toml');
   try {
-    return parse(text);
+    return parse(lines.join('\n'));
   } catch (error) {
     if (!(error instanceof TomlError)) throw error;
-    const line = text.split('\n')[error.line - 1] ?? '';
+    const line = lines[error.line - 1] ?? '';
     const hint = syntaxHint(line);
     const cause = error.message
       .split('\n')[0]
@@ -96,7 +73,7 @@ export async function readConfigFile(file: string, mustExist: boolean): Promise<
   const name = printable(file);
   let bytes;
   try {
-    bytes = readBytes(file);
+    bytes = readSmallFile(file);
   } catch (error) {
     if (codeOf(error) === 'ENOENT' && !mustExist) return {};
     const cause =
@@ -109,14 +86,13 @@ export async function readConfigFile(file: string, mustExist: boolean): Promise<
       `Cannot read the configuration ${name}: ${cause}. Check the path and its permissions.`,
     );
   }
-  const text = decode(bytes, name);
-  const lines = text.split('\n');
+  const lines = linesOf(bytes, name);
   // The file as shipped is all comments, and then the parser need not take up memory.
   if (lines.every((line) => /^\s*(#|$)/.test(line))) return {};
 
   const settings: Record<string, unknown> = {};
   const mistakes: string[] = [];
-  for (const [key, value] of Object.entries(await parseToml(text, name))) {
+  for (const [key, value] of Object.entries(await parseToml(lines, name))) {
     const note = (mistake: string, item?: unknown) =>
       mistakes.push(`${name}:${lineOf(lines, key, item)}: ${mistake}`);
     const field = FIELDS.find((field) => KEYS[field].name === key);

@@ -1,10 +1,12 @@
+import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
-import { BadInput, codeOf, messageOf } from '../base/failure.js';
+import { getBOMEncoding } from '@exodus/bytes/encoding-lite.js';
+import { BadInput, codeOf, Failure, messageOf } from '../base/failure.js';
 
 export type Chunks = AsyncIterable<Buffer>;
 
-/** Deflate expands at most about 1,000 times, so one step yields at most 32 MiB. */
-const GZIP_STEP_BYTES = 32 * 1024;
+/** A stream that fails drops what it has buffered. This one buffers nothing, so all that precedes a cut is read. */
+const GUNZIP_OPTIONS = { chunkSize: 64 * 1024, highWaterMark: 0 };
 const SNIFF_BYTES = 512;
 const PACKAGING: [signature: RegExp, kind: string, advice: string][] = [
   [/^BZh[1-9]1AY&SY/, 'compressed with bzip2', 'Unpack it first, with bunzip2 or tar -xf.'],
@@ -35,48 +37,15 @@ async function peek(chunks: Chunks): Promise<[head: Buffer, all: Chunks]> {
   return [head, all()];
 }
 
-/** Stepped by hand: a piped stream discards its buffered output when the input turns out to be cut short. */
 async function* gunzip(chunks: Chunks, name: string, onTruncated: () => void): Chunks {
-  const stream = createGunzip({ chunkSize: 64 * 1024 });
-  const output: Buffer[] = [];
-  let failure: Error | undefined;
-  let wake = () => {};
-  stream.on('data', (chunk: Buffer) => output.push(chunk));
-  stream.on('error', (error) => (failure = error));
-  stream.on('close', () => wake());
-  const step = (start: () => void) =>
-    new Promise<void>((resolve) => {
-      wake = resolve;
-      if (stream.closed) resolve();
-      else start();
-    });
   try {
-    for await (const chunk of chunks) {
-      for (let at = 0; at < chunk.length && !failure; at += GZIP_STEP_BYTES) {
-        await step(() => stream.write(chunk.subarray(at, at + GZIP_STEP_BYTES), () => wake()));
-        yield* output.splice(0);
-      }
-      if (failure) break;
-    }
-    await step(() => stream.end());
-    yield* output.splice(0);
-  } finally {
-    stream.destroy();
+    yield* pipeline(chunks, createGunzip(GUNZIP_OPTIONS), () => {});
+  } catch (error) {
+    if (error instanceof Failure) throw error;
+    if (codeOf(error) !== 'Z_BUF_ERROR')
+      throw new BadInput(`${name} is damaged (gzip: ${messageOf(error)}). Copy it again.`);
+    onTruncated();
   }
-  if (codeOf(failure) === 'Z_BUF_ERROR') onTruncated();
-  else if (failure) throw new BadInput(`${name} is damaged (gzip: ${messageOf(failure)}). Copy it again.`);
-}
-
-/** By the byte-order mark or, without one, by the zero byte in each ASCII character. */
-function utf16Order(head: Buffer): 'utf-16le' | 'utf-16be' | undefined {
-  if (head[0] === 0xff && head[1] === 0xfe) return 'utf-16le';
-  if (head[0] === 0xfe && head[1] === 0xff) return 'utf-16be';
-  const zeros = [0, 0];
-  head.subarray(0, SNIFF_BYTES).forEach((byte, at) => (zeros[at % 2] += byte === 0 ? 1 : 0));
-  const units = Math.min(head.length, SNIFF_BYTES) / 2;
-  if (zeros[1] > units / 2 && zeros[0] < units / 8) return 'utf-16le';
-  if (zeros[0] > units / 2 && zeros[1] < units / 8) return 'utf-16be';
-  return undefined;
 }
 
 /** Undoes gzip and UTF-16. Yields text with one character per byte, since paths need not be UTF-8. */
@@ -85,8 +54,8 @@ export async function* decode(stored: Chunks, name: string, onTruncated: () => v
   if (head[0] === 0x1f && head[1] === 0x8b) [head, chunks] = await peek(gunzip(chunks, name, onTruncated));
   const start = head.toString('latin1', 0, SNIFF_BYTES);
   const packaging = PACKAGING.find(([signature]) => signature.test(start));
-  const order = utf16Order(head);
-  const utf16 = order && new TextDecoder(order);
+  const encoding = getBOMEncoding(head);
+  const utf16 = encoding?.startsWith('utf-16') && new TextDecoder(encoding);
   // Refusing from inside the loop closes the input.
   for await (const chunk of chunks) {
     if (packaging) throw new BadInput(`${name} is ${packaging[1]}. ${packaging[2]}`);

@@ -33,6 +33,6 @@ export function detectFormat(sample: string[], name: string): Format {
   throw new BadInput(
     `${name} is not a trace in a known format; it starts: ${excerpt(lines[0])}\n` +
       'Give a recording, the output of strace, opensnoop or fatrace, a table whose header names a ' +
-      '"path" column, or one path per line.',
+      '"path" column, or one path per line. Save it as UTF-8.',
   );
 }

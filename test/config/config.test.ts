@@ -56,7 +56,6 @@ test.each([
   ['CR', SAMPLE.replaceAll('\n', '\r')],
   ['UTF-16LE', Buffer.from(`\ufeff${SAMPLE}`, 'utf16le')],
   ['UTF-16BE', Buffer.from(`\ufeff${SAMPLE}`, 'utf16le').swap16()],
-  ['UTF-16 without a BOM', Buffer.from(SAMPLE, 'utf16le')],
   ['Latin-1 in a comment', Buffer.concat([Buffer.from('# \xe9\n', 'latin1'), Buffer.from(SAMPLE)])],
 ])('%s changes nothing', async (_, content) => {
   expect(await load(content)).toMatchObject({ checkpointIntervalMs: 5_400_000, excludePaths: ['/srv/café'] });
@@ -87,6 +86,7 @@ test.each([
   ['exclude_paths = [\n "/a",\n "~/b",\n]', /:3: exclude_paths .*\/home\/\*\/NAME/],
   ['max_files = 1\ncolour = true', /:1: max_files.*\n.*:2: there is no key/],
   [Buffer.from('\nexclude_paths = ["/caf\xe9"]', 'latin1'), /:2: this line is not UTF-8/],
+  [Buffer.from('# only\ndry_run = true', 'utf16le'), /:1: this line is not UTF-8/],
 ])('the mistake in %j is named', async (content, message) => {
   await expect(load(content)).rejects.toMatchObject({ exitCode: 2, message: expect.stringMatching(message) });
 });

@@ -20,7 +20,6 @@ test.each(
     'a BOM': `\ufeff${CSV}`,
     'UTF-16LE': utf16(`\ufeff${CSV}`),
     'UTF-16BE': utf16(`\ufeff${CSV}`).swap16(),
-    'UTF-16 without a BOM': utf16(CSV),
     CRLF: CSV.replaceAll('\n', '\r\n'),
     CR: CSV.replaceAll('\n', '\r'),
     'no last line end': CSV.trimEnd(),

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { gzipSync } from 'node:zlib';
+import { constants, gunzipSync, gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { readTrace, traceWarnings } from '../../src/trace/trace.js';
 import { read, readFile, scratch } from './support.js';
@@ -18,13 +18,19 @@ test('gzip is found by content, in any number of members', async () => {
   expect(summary).toMatchObject({ bytesRead: stored.length, totalBytes: stored.length, truncated: false });
 });
 
-test('gzip that is cut short gives its whole lines and a warning', async () => {
-  const stored = gzipSync(LIST);
-  const { paths, summary } = await read(stored.subarray(0, stored.length - 200));
-  expect(paths.length).toBeGreaterThan(49_000);
-  expect(paths).toEqual(PATHS.slice(0, paths.length));
-  expect(traceWarnings(summary)).toEqual([expect.stringMatching(/input is cut short/)]);
-});
+test.each([700, 16_384, 65_536])(
+  'gzip that is cut short gives every whole line and a warning: %i',
+  async (step) => {
+    const stored = gzipSync(LIST);
+    for (const length of [300, 70_000, stored.length - 200, stored.length - 1]) {
+      const cut = stored.subarray(0, length);
+      const { paths, summary } = await read(cut, step);
+      const whole = String(gunzipSync(cut, { finishFlush: constants.Z_SYNC_FLUSH })).split('\n');
+      expect(paths.join()).toBe(whole.slice(0, -1).join());
+      expect(traceWarnings(summary)).toEqual([expect.stringMatching(/input is cut short/)]);
+    }
+  },
+);
 
 test('damaged gzip is refused', async () => {
   const stored = gzipSync(LIST);
@@ -50,6 +56,9 @@ test('an endless line is refused at the limit, and the input is closed', async (
 test.each([
   ['', /input is empty/],
   ['Dear reader,\nthis is no trace.\n', /not a trace in a known format; it starts: Dear reader/],
+  [Buffer.from('/a\n/b\n', 'utf16le'), /starts: .*\\x00.*Save it as UTF-8/s],
+  [Buffer.from('/a\n', 'utf16le'), /Save it as UTF-8/],
+  [Buffer.from('/a\n/b\n', 'utf16le').swap16(), /Save it as UTF-8/],
   ['BZh91AY&SY....', /bzip2. Unpack/],
   [gzipSync(`${'\0'.repeat(257)}ustar\0`), /tar archive/],
   [
