@@ -1,5 +1,6 @@
 import { UNKNOWN, type ExecEvent, type OpenEvent, type StreamEvent } from '../base/events.js';
 import type { BytePath } from '../base/path.js';
+import type { Outcome } from './summary.js';
 
 export type FormatName = 'record' | 'strace' | 'opensnoop' | 'fatrace' | 'table' | 'paths';
 
@@ -12,6 +13,8 @@ export interface LineParser {
   /** Set once a line has carried a time, or a process id. */
   readonly hasTimes: boolean;
   readonly hasPids: boolean;
+  /** To be asked after `finish`. */
+  outcome?(): Outcome | undefined;
 }
 
 /**
@@ -25,6 +28,8 @@ export type TraceEvent = StreamEvent & {
   creates?: boolean;
   /** Of a lookup: this is the directory in which the trace began, from which relative paths start. */
   isStart?: boolean;
+  /** The command had been told to stop by then. */
+  isShutdown?: boolean;
   /** Of an exec: the arguments as far as they were printed, and the name given for the program. */
   launch?: { file: BytePath; argv: BytePath[] };
 };

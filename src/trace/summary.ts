@@ -2,6 +2,22 @@ import { printablePath } from '../base/path.js';
 import { formatCount } from '../base/units.js';
 import type { FormatName } from './format.js';
 
+/** One of the two is null. */
+export interface ExitStatus {
+  code: number | null;
+  signal: string | null;
+}
+
+/** What an strace log tells of the command that it follows. */
+export interface Outcome {
+  /** Undefined if the log does not show it. */
+  exit: ExitStatus | undefined;
+  /** It was told to stop, so its status says nothing of its start. */
+  wasStopped: boolean;
+  /** It made processes or threads that strace did not follow. */
+  lacksChildren: boolean;
+}
+
 /** What is known of a trace so far. It is complete once the last batch has been read. */
 export interface TraceSummary {
   /** For messages: safe to print. */
@@ -25,6 +41,8 @@ export interface TraceSummary {
   bytesRead: number;
   /** Unknown for a pipe. */
   totalBytes?: number;
+  /** Only of an strace log that is read in detail. */
+  outcome?: Outcome;
 }
 
 const EXCERPT_BYTES = 120;

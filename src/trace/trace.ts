@@ -138,6 +138,7 @@ async function* parseLines(
     yield;
   }
   if (parser.finish?.() === false) summary.truncated = true;
+  summary.outcome = parser.outcome?.();
   yield;
 }
 

@@ -2,6 +2,7 @@ import type { StreamEvent } from '../../base/events.js';
 import { BadInput } from '../../base/failure.js';
 import { formatCount, formatCounted, formatSize } from '../../base/units.js';
 import type { TraceEvent } from '../../trace/format.js';
+import type { Outcome } from '../../trace/summary.js';
 import { isReference, openTrace, type Trace, traceWarnings } from '../../trace/trace.js';
 import { realPath } from '../process/launch.js';
 import { Completion, MAX_MAPPED_BYTES } from './completion.js';
@@ -9,14 +10,22 @@ import type { LeftOut } from './left-out.js';
 import { LocalFiles } from './local-files.js';
 import { MAX_EVENTS, type Observation } from './observation.js';
 import { look } from './sift.js';
+import { checkExit, noModel } from './success.js';
+
+const NO_ENDING_NOTE =
+  'The log does not show how the command ended, so it is taken to have succeeded. "strace -f -y" with no -qq shows that.';
 
 type Reading = Pick<Observation, 'method' | 'notes'> & { events: StreamEvent[] };
 
-/** Joins the reads that follow on from each other, since a program may make one for each line of a file. */
+/**
+ * All but the command's shutdown. Joins the reads that follow on from each other, since a program may make one for
+ * each line of a file.
+ */
 async function collect(trace: Trace): Promise<TraceEvent[]> {
   const events: TraceEvent[] = [];
   for await (const batch of trace)
     for (const event of batch) {
+      if (event.isShutdown) continue;
       const last = events.at(-1);
       if (event.kind === 'touch' && last?.kind === 'touch' && !event.mapped && !last.mapped) {
         const skipped = event.firstPage - last.firstPage;
@@ -31,6 +40,18 @@ async function collect(trace: Trace): Promise<TraceEvent[]> {
         );
     }
   return events;
+}
+
+/** Throws a Failure unless the log is of a whole run that succeeded, as far as it tells. Gives the notes on it. */
+function checkOutcome({ exit, wasStopped, lacksChildren }: Outcome): string[] {
+  if (exit)
+    checkExit(exit, wasStopped, 'Trace a run that succeeds, or stop a server with Ctrl-C or timeout.');
+  if (lacksChildren)
+    throw noModel(
+      'The command started processes or threads that the log does not follow.',
+      'Trace it with "strace -f -y -o LOG COMMAND". For a log of -ff, name the directory of its files.',
+    );
+  return exit || wasStopped ? [] : [NO_ENDING_NOTE];
 }
 
 function readRecording(events: StreamEvent[]): Reading {
@@ -70,6 +91,8 @@ function isFromElsewhere(events: StreamEvent[]): boolean {
 export async function observeTrace(source: string, leftOut: LeftOut): Promise<Observation> {
   const trace = await openTrace(source, { detailed: true });
   const all = await collect(trace);
+  const { outcome } = trace.summary;
+  const doubts = outcome ? checkOutcome(outcome) : [];
   const { events, method, notes } =
     trace.summary.format === 'record' ? readRecording(all) : readLog(all, leftOut);
   const isForeign = isFromElsewhere(events);
@@ -79,7 +102,7 @@ export async function observeTrace(source: string, leftOut: LeftOut): Promise<Ob
     runs: [{ events }],
     method,
     lostEvents: events.reduce((sum, event) => sum + (event.kind === 'lost' ? event.count : 0), 0),
-    notes: [...traceWarnings(trace.summary), ...notes],
+    notes: [...traceWarnings(trace.summary), ...notes, ...doubts],
     isForeign,
   };
 }

@@ -1,5 +1,4 @@
 import type { StreamEvent } from '../../base/events.js';
-import { Failure } from '../../base/failure.js';
 import { printable } from '../../base/path.js';
 import { formatCounted } from '../../base/units.js';
 import { MountTable } from '../../linux/mounts/mount-table.js';
@@ -12,10 +11,10 @@ import { leavesContainer } from './container.js';
 import { asksEngine, runningEngines, withoutBystanders } from './engines.js';
 import type { LeftOut } from './left-out.js';
 import { MAX_EVENTS, type Observation } from './observation.js';
+import { checkExit, noModel } from './success.js';
 
 const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'];
 const SIGNAL_LAG_MS = 500;
-const UNCHANGED = 'No model was written, and any older one is as it was.';
 const STILL_RUNNING = 'The container has outlasted the command. Stop it through its engine.';
 
 export interface LiveOptions extends RunOptions {
@@ -43,17 +42,16 @@ function checkSucceeded(
   account: Account | undefined,
 ): void {
   if (!exit) return;
-  if (exit.code === 0) {
-    if (until && !stopped)
-      throw new Failure(`The command ended before any line matched --until. ${UNCHANGED}`);
-    return;
-  }
+  if (exit.code === 0 && until && !stopped)
+    throw noModel('The command ended before any line matched --until.');
   // Ctrl-C reaches the command too, which may be gone just before we hear of it.
-  if (stopped?.cause === 'signal' && stopped.timeMs - exit.timeMs < SIGNAL_LAG_MS) return;
-  const outcome = exit.signal ? `was killed by ${exit.signal}` : `failed with status ${exit.code}`;
+  const wasStopped = stopped?.cause === 'signal' && stopped.timeMs - exit.timeMs < SIGNAL_LAG_MS;
   const isRoot = !account || account.uid === '0';
-  const hint = isRoot ? '' : ` It ran as ${printable(account.name)}; if it needs root, add --user root.`;
-  throw new Failure(`The command ${outcome}. ${UNCHANGED}${hint}`);
+  checkExit(
+    exit,
+    wasStopped,
+    isRoot ? '' : `It ran as ${printable(account.name)}; if it needs root, add --user root.`,
+  );
 }
 
 function notesOn(run: CommandRun, { until }: RunOptions): string[] {
@@ -102,7 +100,7 @@ export async function watchCommand(options: LiveOptions, leftOut: LeftOut): Prom
     });
   try {
     await probe.start();
-    if (interrupted) throw new Failure(`Stopped before the command ran. ${UNCHANGED}`);
+    if (interrupted) throw noModel('Stopped before the command ran.');
     while (runs.length < options.runs && !interrupted) {
       events = [];
       run = new CommandRun(invocation, Number(account?.uid ?? 0), descriptors, options);
@@ -112,7 +110,7 @@ export async function watchCommand(options: LiveOptions, leftOut: LeftOut): Prom
       checkSucceeded(run, options, account);
       // A new bpftrace does not know which processes descend from the command.
       if (probe.stats.restarts > 0 || probe.state !== 'running')
-        throw new Failure(`bpftrace ended before the command did. ${UNCHANGED} Try "prefetchd doctor".`);
+        throw noModel('bpftrace ended before the command did.', 'Try "prefetchd doctor".');
       if (engines.length > 0) events = withoutBystanders(events, pid);
       if (asksEngine(events) && leavesContainer(events)) notes.add(STILL_RUNNING);
       runs.push({ startMs, events: commandsOwn(events, invocation.wrappers, run.stopped?.timeMs) });

@@ -1,6 +1,7 @@
 import type { BytePath } from '../../base/path.js';
 import { unescapeBytes } from '../escapes.js';
 import { detached } from '../lines.js';
+import type { ExitStatus } from '../summary.js';
 
 export const AT_FDCWD = -100;
 
@@ -23,7 +24,11 @@ export type Action =
   | { kind: 'dup'; from: Descriptor; to: number }
   | { kind: 'close'; fd: number }
   | { kind: 'spawn'; child: number; thread: boolean; sharesCwd: boolean; sharesFiles: boolean }
-  | { kind: 'attach' | 'exit' | 'exit-group' };
+  /** Without a `sender` it comes from the kernel, as a terminal's does. */
+  | { kind: 'signal'; signal: string; sender?: number }
+  | { kind: 'kill'; signal: string; target: number }
+  | { kind: 'exit' | 'exit-group'; status?: ExitStatus }
+  | { kind: 'attach' };
 
 /** Reads what follows `name(`. Gives no action for a call that failed, and false for one that makes no sense. */
 export type CallReader = (text: string) => Action | undefined | false;
@@ -143,6 +148,11 @@ const fcntl = onDescriptor((from, result, rest) =>
   /^, (?:F_DUPFD|0[, ]|0x406[, ])/.test(rest) ? { kind: 'dup', from, to: result.fd } : undefined,
 );
 
+const exitGroup: CallReader = (text) => {
+  const code = /^(?:0x[\da-f]{1,8}|-?\d{1,10})\b/.exec(text)?.[0];
+  return { kind: 'exit-group', status: code ? { code: Number(code) & 0xff, signal: null } : undefined };
+};
+
 export const CALLS = new Map<string, CallReader>(
   Object.entries({
     open: open(false),
@@ -164,7 +174,7 @@ export const CALLS = new Map<string, CallReader>(
     vfork: spawn,
     clone: spawn,
     clone3: spawn,
-    exit_group: (): Action => ({ kind: 'exit-group' }),
+    exit_group: exitGroup,
   }),
 );
 

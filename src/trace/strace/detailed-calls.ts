@@ -1,4 +1,5 @@
-// The calls that show lookups and pages. They are read only on request: they change no reference, and are most of a log.
+// The calls that show lookups, pages and stops. They are read only on request: they change no reference,
+// and are most of a log.
 import { type Action, type CallReader, CALLS, type Descriptor, descriptorAt, fileAt } from './calls.js';
 
 const NUMBER = String.raw`(0x[\da-f]{1,13}|\d{1,15})`;
@@ -72,6 +73,11 @@ function create(at: boolean, which: 'first' | 'second'): CallReader {
   };
 }
 
+const kill: CallReader = (text) => {
+  const call = /^(-?\d{1,7})\b.*?\b(SIG\w{1,12}).*\) += 0/.exec(text);
+  return call ? { kind: 'kill', signal: call[2], target: Number(call[1]) } : undefined;
+};
+
 function orLookup(name: string, at: boolean): [string, CallReader] {
   const [read, failed] = [CALLS.get(name)!, lookup(at)];
   return [name, (text) => read(text) ?? failed(text)];
@@ -97,4 +103,5 @@ export const DETAILED_CALLS = new Map<string, CallReader>([
   ...each('sendfile sendfile64', sendfile),
   ...each('mmap mmap2', mmap),
   ['lseek', onFile((file, offset) => ({ kind: 'seek', file, offset }))],
+  ['kill', kill],
 ]);

@@ -72,7 +72,7 @@ export async function* mergeMembers(
   emit: Emit,
   options: ReadOptions,
 ): AsyncGenerator<void> {
-  const replay = new Replay(emit, options);
+  const replay = new Replay(emit, options, summary.hasTimes);
   const byTid = new Map(members.map((member) => [member.tid, member]));
   const started = new Set<Member>();
   const active: MemberReader[] = [];
@@ -97,5 +97,6 @@ export async function* mergeMembers(
     if (step.action.kind === 'spawn') await start(byTid.get(step.action.child));
     if (count % STEPS_PER_BATCH === 0) yield await setImmediate();
   }
+  summary.outcome = replay.outcome();
   yield;
 }

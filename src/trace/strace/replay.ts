@@ -3,7 +3,9 @@ import { commandHash, placeHash } from '../../linux/probe/command-hash.js';
 import { PAGE_BYTES } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
 import { execEvent, openEvent, type Emit, type Format, type ReadOptions } from '../format.js';
+import type { Outcome } from '../summary.js';
 import { AT_FDCWD, type Action, type Descriptor } from './calls.js';
+import { OutcomeWatch } from './outcome.js';
 import { StraceLog, type Step } from './strace-log.js';
 import { type OpenFile, Threads, type Thread } from './threads.js';
 
@@ -28,19 +30,38 @@ export class Replay {
   private startDirectory = '.';
   private timeMs = 0;
   private readonly tidy: typeof tidy;
+  private readonly emit: Emit;
+  private readonly watch: OutcomeWatch | undefined;
 
+  /** `isInOrder`: the steps of different threads come as they happened. */
   constructor(
-    private readonly emit: Emit,
+    emit: Emit,
     private readonly options: ReadOptions,
+    isInOrder = true,
   ) {
+    this.watch = options.detailed ? new OutcomeWatch() : undefined;
+    this.emit = (event) => emit(isInOrder && this.watch?.isStopping ? { ...event, isShutdown: true } : event);
     this.tidy = options.detailed ? tidyUpToParents : tidy;
-    this.threads = new Threads(emit);
+    this.threads = new Threads(this.emit);
   }
 
-  apply({ tid, timeMs, action }: Step): void {
-    if (action.kind === 'exit') return this.threads.exit(tid, timeMs);
-    if (action.kind === 'attach' && tid !== undefined) return this.threads.attach(tid, timeMs);
+  outcome(): Outcome | undefined {
+    return this.watch?.outcome();
+  }
+
+  apply(step: Step): void {
+    const { tid, timeMs, action } = step;
+    if (action.kind === 'attach' && tid !== undefined) {
+      this.watch?.take(step, undefined);
+      return this.threads.attach(tid, timeMs);
+    }
+    if (action.kind === 'exit' || action.kind === 'signal') {
+      this.watch?.take(step, this.threads.owner(tid));
+      if (action.kind === 'exit') this.threads.exit(tid, timeMs);
+      return;
+    }
     const thread = this.threads.find(tid, timeMs);
+    this.watch?.take(step, thread);
     const { pid } = thread.process;
     this.timeMs = timeMs;
     switch (action.kind) {
@@ -158,6 +179,7 @@ export const straceFormat: Format = {
   endsEveryLine: false,
   createParser(emit, options) {
     const replay = new Replay(emit, options);
-    return new StraceLog((step) => replay.apply(step), options);
+    const log = new StraceLog((step) => replay.apply(step), options);
+    return Object.assign(log, { outcome: () => replay.outcome() });
   },
 };

@@ -1,6 +1,7 @@
 import { DayClock } from '../time-of-day.js';
 import type { LineParser, ReadOptions } from '../format.js';
 import { detached, isBlank, unpadded } from '../lines.js';
+import type { ExitStatus } from '../summary.js';
 import { CALLS, isSpawn, type Action } from './calls.js';
 import { DETAILED_CALLS } from './detailed-calls.js';
 import { isComplete, isRemark, parseLine, PID_CHANGED, UNFINISHED, type Line } from './syntax.js';
@@ -25,6 +26,13 @@ interface Unfinished {
 const MAX_HELD_STEPS = 20_000;
 const MAX_UNFINISHED_CALLS = 4096;
 const ATTACHED = /(?:strace: )?Process (\d{1,7}) attached(?: with \d+ threads)?$/;
+const SIGNAL = /^--- (SIG\w{1,12}) (?:.*?si_pid=(\d{1,7}))?/;
+
+function statusIn(notice: string): ExitStatus | undefined {
+  const [, code, signal] = /^\+\+\+ (?:exited with (\d{1,3})|killed by (\w{1,16}))/.exec(notice) ?? [];
+  if (signal) return { code: null, signal };
+  return code ? { code: Number(code), signal: null } : undefined;
+}
 
 /**
  * Turns the lines of one strace file into steps. It joins calls that were printed in pieces, and puts
@@ -136,15 +144,20 @@ export class StraceLog implements LineParser {
   }
 
   private takeNotice(text: string, tid: number | undefined): boolean {
-    if (text.startsWith('---')) return true;
+    if (text.startsWith('---')) {
+      const [, signal, sender] = SIGNAL.exec(text) ?? [];
+      if (signal) this.push({ kind: 'signal', signal, sender: sender ? Number(sender) : undefined }, tid);
+      return true;
+    }
     const thread = /^\+\+\+ superseded by execve in pid (\d{1,7})/.exec(text)?.[1];
-    if (thread === undefined && !/^\+\+\+ (?:exited|killed) /.test(text)) return false;
+    const status = statusIn(text);
+    if (thread === undefined && !status) return false;
     this.abandon(tid);
     if (thread !== undefined) {
       const exec = this.unfinished.get(Number(thread));
       if (exec && !exec.slot && this.unfinished.delete(Number(thread))) this.unfinished.set(tid, exec);
     }
-    this.push({ kind: 'exit' }, thread === undefined ? tid : Number(thread));
+    this.push({ kind: 'exit', status }, thread === undefined ? tid : Number(thread));
     return true;
   }
 

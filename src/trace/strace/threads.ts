@@ -16,7 +16,7 @@ export interface Thread {
   files: Map<number, OpenFile>;
 }
 
-const MAX_THREADS = 16_384;
+export const MAX_THREADS = 16_384;
 /** The first process of a log on a terminal, whose lines have no pid until it has a child. */
 const UNNAMED = -1;
 
@@ -29,9 +29,13 @@ export class Threads {
 
   constructor(private readonly emit: Emit) {}
 
+  /** The thread that a line belongs to, if it has been seen before. */
+  owner(tid: number | undefined): Thread | undefined {
+    return tid === undefined ? this.live.values().next().value : this.known(tid);
+  }
+
   find(tid: number | undefined, timeMs: number): Thread {
-    if (tid === undefined) return this.live.values().next().value ?? this.adopt(UNNAMED, timeMs);
-    return this.known(tid) ?? this.adopt(tid, timeMs);
+    return this.owner(tid) ?? this.adopt(tid ?? UNNAMED, timeMs);
   }
 
   attach(tid: number, timeMs: number): void {
@@ -55,7 +59,7 @@ export class Threads {
   exit(tid: number | undefined, timeMs: number): void {
     if (tid === undefined && this.dying.size > 0) return this.dying.clear();
     if (tid !== undefined && this.dying.delete(tid)) return;
-    const thread = tid === undefined ? this.live.values().next().value : this.known(tid);
+    const thread = this.owner(tid);
     if (thread) this.remove(thread, timeMs);
   }
 

@@ -1,15 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import {
-  chmodSync,
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  realpathSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
-import { expect, onTestFinished, test } from 'vitest';
+import { chmodSync, mkdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
 import { learnModel } from '../../../src/cli/learn/learning.js';
 import { commandHash, placeHash } from '../../../src/linux/probe/command-hash.js';
 import { outermostRoutes } from '../../../src/engine/model/needs.js';
@@ -17,7 +8,7 @@ import { readModel } from '../../../src/store/read-model.js';
 import { cli } from '../../support/cli.js';
 import { writeTree } from '../../support/mounts.js';
 import { fixture } from '../../trace/support.js';
-import { leftOutOf, needsIn } from './support.js';
+import { directoryOnStorage, leftOutOf, needsIn } from './support.js';
 
 const MIB = 1024 ** 2;
 const SCRIPT = `#!/bin/sh -e
@@ -28,11 +19,14 @@ dd if=direct iflag=direct bs=4096 count=1 || true
 echo x >kept; echo x >gone; cat kept gone; rm gone
 `;
 
-/** On storage, which /tmp is not on every system. */
 function application() {
-  const home = realpathSync(mkdtempSync('/var/tmp/prefetchd-'));
-  onTestFinished(() => rmSync(home, { recursive: true }));
-  writeTree(home, { app: SCRIPT, 'releases/1/first': 9, 'releases/beside': 9, big: MIB, direct: MIB });
+  const home = directoryOnStorage({
+    app: SCRIPT,
+    'releases/1/first': 9,
+    'releases/beside': 9,
+    big: MIB,
+    direct: MIB,
+  });
   chmodSync(`${home}/app`, 0o755);
   symlinkSync('releases/1', `${home}/current`);
   return home;

@@ -1,5 +1,16 @@
+import { mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { onTestFinished } from 'vitest';
 import { needsOf, outermostRoutes } from '../../../src/engine/model/needs.js';
 import { readModel } from '../../../src/store/read-model.js';
+import { writeTree } from '../../support/mounts.js';
+
+/** With these files. /tmp is not on storage on every system. */
+export function directoryOnStorage(files) {
+  const home = realpathSync(mkdtempSync('/var/tmp/prefetchd-'));
+  onTestFinished(() => rmSync(home, { recursive: true }));
+  writeTree(home, files);
+  return home;
+}
 
 /** What a model needs: `all` of it, and `under` a directory by the names there. */
 export async function needsIn(file, directory = '') {
