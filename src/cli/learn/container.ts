@@ -3,19 +3,23 @@ import { type BytePath, isInVolume, isUnder, movePath, printablePath, rootOf } f
 import { isReference } from '../../trace/format.js';
 import { asksEngine } from './engines.js';
 import type { LeftOut } from './left-out.js';
-import type { Observation, Run } from './observation.js';
+import type { Observation } from './observation.js';
 
 const CLIENT_NOTE =
-  'No container was seen to start. Its engine must be running on this machine already, as root, and the command ' +
+  'The command was not seen to start a container. Its engine must be running on this machine already, as root, and the command ' +
   'must wait for the container. Otherwise use "prefetchd record --detail all" with --uid or --cgroup, then --trace.';
 
-const isInImage = (event: StreamEvent): event is ExecEvent => event.kind === 'exec' && isInVolume(event.path);
+export const isInImage = (event: StreamEvent): event is ExecEvent =>
+  event.kind === 'exec' && isInVolume(event.path);
 
 /** The volume that the first program in a container ran from. Each run may give it another name. */
 function imageIn(events: StreamEvent[]): BytePath | undefined {
   const first = events.find(isInImage);
   return first && rootOf(first.path);
 }
+
+export const countImages = (events: StreamEvent[]): number =>
+  new Set(events.filter(isInImage).map(({ path }) => rootOf(path))).size;
 
 export function leavesContainer(events: StreamEvent[]): boolean {
   const first = events.find(isInImage);
@@ -50,8 +54,7 @@ export function keepContainer(observation: Observation, leftOut: LeftOut): Obser
   });
   const [first] = runs[0].events.filter(isReference);
   observation.notes.push(`Paths are as the container that ran ${printablePath(first.path)} sees them.`);
-  const images = ({ events }: Run) => new Set(events.filter(isInImage).map(({ path }) => rootOf(path))).size;
-  if (observation.runs.some((run) => images(run) > 1))
+  if (observation.runs.some(({ events }) => countImages(events) > 1))
     observation.notes.push('Containers of other images started later, and were left out.');
   return { ...observation, runs, isForeign: true };
 }

@@ -6,11 +6,13 @@ import type { Outcome } from '../../trace/summary.js';
 import { isReference, openTrace, type Trace, traceWarnings } from '../../trace/trace.js';
 import { realPath } from '../process/launch.js';
 import { Completion, MAX_MAPPED_BYTES } from './completion.js';
+import { countImages } from './container.js';
 import type { LeftOut } from './left-out.js';
 import { LocalFiles } from './local-files.js';
 import { MAX_EVENTS, type Observation } from './observation.js';
 import { look } from './sift.js';
 import { checkExit, noModel } from './success.js';
+import { treesOf } from './trees.js';
 
 const NO_ENDING_NOTE =
   'The log does not show how the command ended, so it is taken to have succeeded. "strace -f -y" with no -qq shows that.';
@@ -55,6 +57,12 @@ function checkOutcome({ exit, wasStopped, lacksChildren }: Outcome): string[] {
 }
 
 function readRecording(events: StreamEvent[]): Reading {
+  // A recording of one command is one tree.
+  if (countImages(events) > 1 && treesOf(events).length > 1)
+    throw noModel(
+      'The recording has containers of several images, and does not tell which is meant.',
+      'Record only one, with --uid or --cgroup.',
+    );
   if (events.some((event) => event.kind === 'exec' && event.touches))
     return { events, method: 'the touches in the recording', notes: [] };
   const note = 'The recording does not show the pages that were cached. Record the one command, after --.';

@@ -6,9 +6,10 @@ import { Probe } from '../../linux/probe/probe.js';
 import { exactly, inheritedDescriptors } from '../process/child.js';
 import { type Account, accountOf, invocationOf } from '../process/invocation.js';
 import { warn } from '../warm/fast-path.js';
+import { withoutBystanders } from './bystanders.js';
 import { CommandRun, type RunOptions } from './command-run.js';
 import { leavesContainer } from './container.js';
-import { asksEngine, runningEngines, withoutBystanders } from './engines.js';
+import { asksEngine, EngineFacts, runningEngines } from './engines.js';
 import type { LeftOut } from './left-out.js';
 import { MAX_EVENTS, type Observation } from './observation.js';
 import { checkExit, noModel } from './success.js';
@@ -77,13 +78,18 @@ export async function watchCommand(options: LiveOptions, leftOut: LeftOut): Prom
   let seen = 0;
   const volumes = new MountTable();
   const engines = runningEngines();
+  const facts = new EngineFacts(engines);
   const probe = new Probe({
     launchedOnly: true,
     launchers: engines,
     detail: 'all',
     volumes,
     onEvents(batch) {
-      for (const event of batch) if (++seen <= MAX_EVENTS) events.push(event);
+      for (const event of batch) {
+        if (++seen > MAX_EVENTS) continue;
+        events.push(event);
+        facts.note(event);
+      }
     },
     onWarning: warn,
   });
@@ -111,7 +117,7 @@ export async function watchCommand(options: LiveOptions, leftOut: LeftOut): Prom
       // A new bpftrace does not know which processes descend from the command.
       if (probe.stats.restarts > 0 || probe.state !== 'running')
         throw noModel('bpftrace ended before the command did.', 'Try "prefetchd doctor".');
-      if (engines.length > 0) events = withoutBystanders(events, pid);
+      if (engines.length > 0) events = withoutBystanders(events, pid, facts);
       if (asksEngine(events) && leavesContainer(events)) notes.add(STILL_RUNNING);
       runs.push({ startMs, events: commandsOwn(events, invocation.wrappers, run.stopped?.timeMs) });
       for (const note of notesOn(run, options)) notes.add(note);

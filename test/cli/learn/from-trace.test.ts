@@ -5,6 +5,8 @@ import { learnModel } from '../../../src/cli/learn/learning.js';
 import { commandHash, placeHash } from '../../../src/linux/probe/command-hash.js';
 import { outermostRoutes } from '../../../src/engine/model/needs.js';
 import { readModel } from '../../../src/store/read-model.js';
+import { execEvent } from '../../../src/trace/format.js';
+import { RECORD_HEADER, recordLine } from '../../../src/trace/record.js';
 import { cli } from '../../support/cli.js';
 import { writeTree } from '../../support/mounts.js';
 import { fixture } from '../../trace/support.js';
@@ -138,4 +140,16 @@ test.each([
     stderr: expect.stringMatching(message),
   });
   expect(readFileSync(`${cwd}/m`, 'utf8')).toBe('older');
+});
+
+test('a recording of several images is learned only if one command started them all', async () => {
+  const home = application();
+  const [first, second] = [1, 2].map((pid) => execEvent(1, pid, `@overlay-${pid}/bin/app-${pid}`));
+  const learn = (...events) => {
+    writeFileSync(`${home}/log`, RECORD_HEADER + events.map(recordLine).join(''));
+    return learnModel(`${home}/log`, `${home}/m`);
+  };
+  await expect(learn(first, second)).rejects.toThrow(/containers of several images.*--uid or --cgroup/);
+  await learn(first, { kind: 'fork', timeMs: 1, pid: 1, child: 2 }, second);
+  expect((await needsIn(`${home}/m`)).files).toEqual(['bin/app-1']);
 });
