@@ -1,8 +1,23 @@
 import { UNKNOWN, type ExecEvent, type OpenEvent, type StreamEvent } from '../base/events.js';
 import type { BytePath } from '../base/path.js';
-import type { Outcome } from './summary.js';
 
 export type FormatName = 'record' | 'strace' | 'opensnoop' | 'fatrace' | 'table' | 'paths';
+
+/** One of the two is null. */
+export interface ExitStatus {
+  code: number | null;
+  signal: string | null;
+}
+
+/** What an strace log tells of the command that it follows. */
+export interface Outcome {
+  /** Undefined if the log does not show it. */
+  exit: ExitStatus | undefined;
+  /** It was told to stop, so its status says nothing of its start. */
+  wasStopped: boolean;
+  /** It made processes or threads that strace did not follow. */
+  lacksChildren: boolean;
+}
 
 /** Reads the lines of one trace, in order. Like paths, lines hold one character per byte. */
 export interface LineParser {

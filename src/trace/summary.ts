@@ -1,22 +1,6 @@
 import { printablePath } from '../base/path.js';
 import { formatCount } from '../base/units.js';
-import type { FormatName } from './format.js';
-
-/** One of the two is null. */
-export interface ExitStatus {
-  code: number | null;
-  signal: string | null;
-}
-
-/** What an strace log tells of the command that it follows. */
-export interface Outcome {
-  /** Undefined if the log does not show it. */
-  exit: ExitStatus | undefined;
-  /** It was told to stop, so its status says nothing of its start. */
-  wasStopped: boolean;
-  /** It made processes or threads that strace did not follow. */
-  lacksChildren: boolean;
-}
+import type { FormatName, Outcome } from './format.js';
 
 /** What is known of a trace so far. It is complete once the last batch has been read. */
 export interface TraceSummary {

@@ -6,8 +6,9 @@ import type { LeftOut } from './left-out.js';
 import type { Observation } from './observation.js';
 
 const CLIENT_NOTE =
-  'The command was not seen to start a container. Its engine must be running on this machine already, as root, and the command ' +
-  'must wait for the container. Otherwise use "prefetchd record --detail all" with --uid or --cgroup, then --trace.';
+  'The command was not seen to start a container. Its engine must be running on this machine already, as root, ' +
+  'and the command must wait for the container. Otherwise use "prefetchd record --detail all" with --uid or ' +
+  '--cgroup, then --trace.';
 
 export const isInImage = (event: StreamEvent): event is ExecEvent =>
   event.kind === 'exec' && isInVolume(event.path);

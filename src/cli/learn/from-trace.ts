@@ -1,8 +1,7 @@
 import type { StreamEvent } from '../../base/events.js';
 import { BadInput } from '../../base/failure.js';
 import { formatCount, formatCounted, formatSize } from '../../base/units.js';
-import type { TraceEvent } from '../../trace/format.js';
-import type { Outcome } from '../../trace/summary.js';
+import type { Outcome, TraceEvent } from '../../trace/format.js';
 import { isReference, openTrace, type Trace, traceWarnings } from '../../trace/trace.js';
 import { realPath } from '../process/launch.js';
 import { Completion, MAX_MAPPED_BYTES } from './completion.js';
@@ -15,7 +14,8 @@ import { checkExit, noModel } from './success.js';
 import { treesOf } from './trees.js';
 
 const NO_ENDING_NOTE =
-  'The log does not show how the command ended, so it is taken to have succeeded. "strace -f -y" with no -qq shows that.';
+  'The log does not show how the command ended, so it is taken to have succeeded. ' +
+  '"strace -f -y" with no -qq shows that.';
 
 type Reading = Pick<Observation, 'method' | 'notes'> & { events: StreamEvent[] };
 

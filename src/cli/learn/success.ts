@@ -1,5 +1,5 @@
 import { Failure } from '../../base/failure.js';
-import type { ExitStatus } from '../../trace/summary.js';
+import type { ExitStatus } from '../../trace/format.js';
 
 /** Why `learn` gives up on a run. `advice` is whole sentences. */
 export const noModel = (cause: string, advice = ''): Failure =>

@@ -1,7 +1,7 @@
 import type { BytePath } from '../../base/path.js';
 import { unescapeBytes } from '../escapes.js';
 import { detached } from '../lines.js';
-import type { ExitStatus } from '../summary.js';
+import type { ExitStatus } from '../format.js';
 
 export const AT_FDCWD = -100;
 

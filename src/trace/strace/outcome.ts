@@ -1,5 +1,5 @@
 import { constants } from 'node:os';
-import type { ExitStatus, Outcome } from '../summary.js';
+import type { ExitStatus, Outcome } from '../format.js';
 import type { Step } from './strace-log.js';
 import { MAX_THREADS, type Thread } from './threads.js';
 

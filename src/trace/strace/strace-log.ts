@@ -1,7 +1,6 @@
 import { DayClock } from '../time-of-day.js';
-import type { LineParser, ReadOptions } from '../format.js';
+import type { ExitStatus, LineParser, ReadOptions } from '../format.js';
 import { detached, isBlank, unpadded } from '../lines.js';
-import type { ExitStatus } from '../summary.js';
 import { CALLS, isSpawn, type Action } from './calls.js';
 import { DETAILED_CALLS } from './detailed-calls.js';
 import { isComplete, isRemark, parseLine, PID_CHANGED, UNFINISHED, type Line } from './syntax.js';

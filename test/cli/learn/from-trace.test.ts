@@ -5,7 +5,7 @@ import { learnModel } from '../../../src/cli/learn/learning.js';
 import { commandHash, placeHash } from '../../../src/linux/probe/command-hash.js';
 import { outermostRoutes } from '../../../src/engine/model/needs.js';
 import { readModel } from '../../../src/store/read-model.js';
-import { execEvent } from '../../../src/trace/format.js';
+import { execEvent, openEvent } from '../../../src/trace/format.js';
 import { RECORD_HEADER, recordLine } from '../../../src/trace/record.js';
 import { cli } from '../../support/cli.js';
 import { writeTree } from '../../support/mounts.js';
@@ -150,6 +150,11 @@ test('a recording of several images is learned only if one command started them 
     return learnModel(`${home}/log`, `${home}/m`);
   };
   await expect(learn(first, second)).rejects.toThrow(/containers of several images.*--uid or --cgroup/);
-  await learn(first, { kind: 'fork', timeMs: 1, pid: 1, child: 2 }, second);
-  expect((await needsIn(`${home}/m`)).files).toEqual(['bin/app-1']);
+  await learn(
+    first,
+    openEvent(1, 1, '@overlay-1/data', 9),
+    { kind: 'fork', timeMs: 1, pid: 1, child: 2 },
+    second,
+  );
+  expect((await needsIn(`${home}/m`)).files).toEqual(['bin/app-1', 'data']);
 });
