@@ -338,6 +338,8 @@ export class Engine {
     const file = job ? this.admit(path, stream) : NO_FILE;
     if (file === NO_FILE) return;
     if (isNew) files.kinds[file] = KIND.name;
+    // A guess belongs to the user for whom it was made, who has not shown a right to read it.
+    else if (files.visits[file] === 0) files.owners[file] = UNKNOWN_USER;
     this.model.visit(file);
     stream.delay.noteAccess(thread, timeMs);
     for (; job; job = job.parent) if (!job.touched.has(file)) jobs.touch(job, file | LOOKUP, timeMs);

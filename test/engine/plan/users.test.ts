@@ -63,6 +63,15 @@ test('to have looked a name up gives no right to have its file read', () => {
   expect(machine.requests).toMatchObject([{ path: '/secret', uid: 1000 }]);
 });
 
+test('nor does it if a move had suggested that name first', () => {
+  const machine = new Runs();
+  machine.run('/r1/bin/app', {}, ['/r1/lib/a']);
+  machine.run('/r2/bin/app', {}, (pid) => machine.send({ kind: 'lookup', pid, path: '/r2/lib/a' }));
+  machine.run('/other', { uid: 0 }, ['/r2/lib/a']);
+  machine.start('/other');
+  expect(machine.requests).toMatchObject([{ path: '/r2/lib/a', uid: 1000 }]);
+});
+
 describe.each([
   ['an exec that names no user', (machine) => machine.exec('/app', 1)],
   [
