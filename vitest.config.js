@@ -5,7 +5,10 @@ import SkippedReporter from './scripts/skipped-reporter.js';
 // A new mount namespace keeps a copy of every mount, and with it the caches that another test means to empty.
 const makeNamespaces = readdirSync('test', { recursive: true })
   .map((name) => `test/${name}`)
-  .filter((path) => path.endsWith('.test.ts') && /'(unshare|runc)'/.test(readFileSync(path, 'utf8')));
+  .filter(
+    (path) =>
+      path.endsWith('.test.ts') && /'(unshare|runc)'|support\/container\./.test(readFileSync(path, 'utf8')),
+  );
 
 // Limits that catch a hang. No test asserts a time.
 const limits = { testTimeout: 120_000, hookTimeout: 120_000 };

@@ -1,9 +1,8 @@
-import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { basename, dirname } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { execFileSync } from 'node:child_process';
+import { dirname } from 'node:path';
+import { expect, test } from 'vitest';
 import { readModel } from '../../src/store/read-model.js';
-import { scratchDirectory } from '../support/cli.js';
+import { container, train } from '../support/container.js';
 import { daemonForTest, until } from '../support/daemon.js';
 import { LATER, reader, startHeld, writeImage } from '../support/image.js';
 import { describeKernel } from '../support/kernel.js';
@@ -15,14 +14,6 @@ describeKernel('chroots, namespaces and containers', () => {
   const imageDisk = () => diskForTest({ files: writeImage, megabytes: 32 });
   const laterBelow = (root) => LATER.map((name) => `${root}/${name}`);
   const expectCold = (root) => expect(laterBelow(root).filter((path) => bytesRead(path) > 0)).toEqual([]);
-
-  /** Held until its files have names: a mount that has come and gone unseen can have none. */
-  async function train(daemon, command) {
-    const finish = await startHeld(command);
-    await daemon.settle();
-    await finish();
-    await daemon.settle();
-  }
 
   async function learnedPaths(daemon) {
     await daemon.cli('checkpoint');
@@ -61,31 +52,6 @@ describeKernel('chroots, namespaces and containers', () => {
     expect(bytesRead(`/proc/${pid}/root${host.path}/unrelated`)).toBe(0);
     expectCold(host.path);
   });
-
-  /** An overlay as Docker lays it out, in a new place, and a command that runs the reader in it with runc. */
-  function container(image, uid) {
-    const bundle = scratchDirectory();
-    for (const name of ['init', 'upper', 'work', 'rootfs']) mkdirSync(`${bundle}/${name}`);
-    const layers = `lowerdir=${bundle}/init:${image},upperdir=${bundle}/upper,workdir=${bundle}/work`;
-    execFileSync('mount', ['-t', 'overlay', '-o', layers, 'overlay', `${bundle}/rootfs`]);
-    const remove = () => void spawnSync('umount', [`${bundle}/rootfs`]);
-    onTestFinished(remove);
-    const config = {
-      ociVersion: '1.0.2',
-      root: { path: 'rootfs' },
-      process: { args: reader(''), cwd: '/', user: { uid, gid: uid }, env: ['PATH=/bin'] },
-      mounts: [
-        { destination: '/proc', type: 'proc', source: 'proc' },
-        { destination: '/dev', type: 'tmpfs', source: 'tmpfs' },
-      ],
-      linux: { namespaces: [{ type: 'mount' }, { type: 'pid' }] },
-    };
-    writeFileSync(`${bundle}/config.json`, JSON.stringify(config));
-    return {
-      remove,
-      command: ['runc', '--root', `${bundle}/runc`, 'run', '--bundle', bundle, basename(bundle)],
-    };
-  }
 
   test('what one runc container taught helps the next of the same image on its first run', async () => {
     const [image, daemon] = [imageDisk(), await daemonForTest()];

@@ -112,6 +112,10 @@ export class MountTable implements Volumes {
     return this.locateOnHost(path, view === this.own.view ? before : undefined);
   }
 
+  whyHidden(pid: number): string | undefined {
+    return this.processes.whyHidden(pid);
+  }
+
   layerMount(directory: BytePath): Mount | undefined {
     // A daemon in a pod has none of its node's mounts.
     const node = this.own.view.root?.type === 'overlay' ? this.processes.viewOfInit() : undefined;

@@ -1,4 +1,5 @@
 import { close, closeSync, openSync, readFileSync, readlinkSync, readSync } from 'node:fs';
+import { whyHidden } from '../system/pid-namespace.js';
 import { allPids, statOf } from '../system/process-table.js';
 import { parseMountinfo } from './mountinfo.js';
 import { Recent } from './recent.js';
@@ -61,6 +62,7 @@ export class Processes {
   private readonly byPid = new Recent<number, { observer?: Observer; readMs: number; staleMs: number }>(
     MAX_PIDS,
   );
+  private readonly hidden = new Recent<number, { reason: string | undefined; staleMs: number }>(MAX_PIDS);
   private readonly byText = new Map<string, View>();
   private keptBytes = 0;
   private init: { view: View | undefined; staleMs: number } | undefined;
@@ -96,6 +98,14 @@ export class Processes {
       this.init = { view, staleMs: this.now() + VIEW_LIFETIME_MS };
     }
     return this.init.view;
+  }
+
+  /** It is asked for each file that a process cannot have, so an answer serves as long as a reading does. */
+  whyHidden(pid: number): string | undefined {
+    let known = this.hidden.get(pid);
+    if (!known || this.now() >= known.staleMs)
+      this.hidden.set(pid, (known = { reason: whyHidden(pid), staleMs: this.now() + VIEW_LIFETIME_MS }));
+    return known.reason;
   }
 
   /** Whether the process is alive and in the host's namespace. */

@@ -45,6 +45,8 @@ export interface Volumes {
    * lies inside that container, or there is none. `container` is the process with which that began, if it is known.
    */
   locate(path: BytePath, pid: number, container?: number): Location | undefined;
+  /** If the process itself is why `name` or `locate` had no answer for it, that reason in a few words. */
+  whyHidden?(pid: number): string | undefined;
   /** The mount that holds a layer of an overlay, which its engine has named by a path of the host. */
   layerMount?(directory: BytePath): Mount | undefined;
   /**

@@ -79,7 +79,7 @@ export class Prefetcher implements PrefetchSink {
     if (this.unfinished >= MAX_TASKS) return skip('queue full');
     const generation = this.scheduler.schedule();
     const location = this.volumes.locate(request.path, request.pid, request.container);
-    if (!location) return skip('not mounted');
+    if (!location) return skip(this.volumes.whyHidden?.(request.pid) ?? 'not mounted');
     const device = this.devices.deviceFor(location.mount);
     if (!device) return skip('too many devices');
     const { storage } = device;

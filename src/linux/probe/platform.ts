@@ -3,6 +3,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { release } from 'node:os';
 import { codeOf, Failure } from '../../base/failure.js';
 import { printable } from '../../base/path.js';
+import { hasOwnProc, isPidNamespaceNested } from '../system/pid-namespace.js';
 import { BTF, inheritedEnvironment, type Tools } from './bpftrace.js';
 
 const OLDEST_BPFTRACE_MINOR = 17;
@@ -79,6 +80,14 @@ function checkBtf(): string {
   );
 }
 
+function checkProc(): string {
+  if (hasOwnProc()) return `of ${isPidNamespaceNested() ? 'a nested' : "the machine's"} PID namespace`;
+  throw new Failure(
+    '/proc is not that of this PID namespace, so one process would be taken for another. ' +
+      'Run "mount -t proc proc /proc" in a mount namespace of its own, as "unshare --mount-proc" does.',
+  );
+}
+
 function checkLockdown(): string {
   let mode: string | undefined;
   try {
@@ -114,6 +123,7 @@ export const REQUIREMENTS: readonly Requirement[] = [
   { name: 'kernel', check: checkKernel },
   { name: 'bpftrace', check: checkBpftrace },
   { name: 'BTF', check: checkBtf },
+  { name: 'proc', check: checkProc },
   { name: 'lockdown', check: checkLockdown },
   { name: 'tracefs', check: ensureTracefs },
 ];

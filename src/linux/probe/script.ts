@@ -6,6 +6,7 @@ import { installedFile } from '../../base/installation.js';
 import { printable } from '../../base/path.js';
 import { PENDING_MS } from '../../engine/plan/outcomes.js';
 import { machinePageBytes } from '../system/page-size.js';
+import { FOREIGN_PID, isPidNamespaceNested } from '../system/pid-namespace.js';
 import { BTF, type Script } from './bpftrace.js';
 import { KernelTypes } from './kernel-types.js';
 import { expandMacros, type Settings } from './macros.js';
@@ -49,7 +50,7 @@ export function scopeSettings({ uids = [], cgroup, launchedOnly = false, launche
   return {
     UID_MATCHES: uidCondition(uids),
     CGROUP_ID: cgroup === undefined ? 0 : cgroupId(cgroup),
-    IS_LAUNCHER: launchers.map((pid) => `$pid == ${pid}`).join(' || ') || '0',
+    IS_LAUNCHER: launchers.map((pid) => `WIRE_PID == ${pid}`).join(' || ') || '0',
     LAUNCHED_ONLY: Number(launchedOnly),
   };
 }
@@ -94,6 +95,8 @@ export function buildScript(options: ScriptOptions): Script {
   const source = SOURCES.map((name) => readFileSync(installedFile(`bpf/${name}.bt`), 'utf8')).join('');
   const script = expandMacros(source, {
     TOKEN: options.token,
+    NESTED: Number(isPidNamespaceNested()),
+    FOREIGN_PID,
     ...scopeSettings(options),
     ...touchSettings(options),
     ALL: Number(options.detail === 'all'),

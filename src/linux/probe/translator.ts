@@ -208,7 +208,8 @@ export class Translator {
       this.names.rows.sizes[slot] = sizeBytes;
       return path;
     }
-    if (slot !== NO_SLOT && this.names.inside(slot) !== undefined) return this.skip('mount out of reach');
+    if (slot !== NO_SLOT && this.names.inside(slot) !== undefined)
+      return this.skip(this.volumes.whyHidden?.(pid) ?? 'mount out of reach');
     this.lacksNames = true;
     return this.skip('name lost');
   }
