@@ -1,4 +1,4 @@
-import type { BytePath } from '../../base/path.js';
+import { type BytePath, isInVolume } from '../../base/path.js';
 import type { Model } from '../model/model.js';
 import type { FileId } from '../model/predictor.js';
 import type { Job } from '../streams/job.js';
@@ -95,10 +95,17 @@ export class RouteWindow extends Window {
 
   /** A run that `hasGaps` may not report the files that are cached, so they get no place in the window. */
   begin(requester: Requester, touched: ReadonlySet<number>, hasGaps: boolean): void {
-    const { distance } = this.guide;
+    const { distance, image, route } = this.guide;
+    // With a user namespace, each container of an image runs as another user of the host.
+    const isSameImage =
+      distance === DISTANCE.user && !image && isInVolume(this.model.files.path(route.binary));
     if (hasGaps) this.passesOver = (file) => this.tickets.seemsWarm(file, requester.lastMs);
     const depth =
-      distance === 0 ? OWN_ROUTE_DEPTH : distance === DISTANCE.command ? FIRST_DEPTH : DEPTH_AFTER_TURN;
+      distance === 0 || isSameImage
+        ? OWN_ROUTE_DEPTH
+        : distance === DISTANCE.command
+          ? FIRST_DEPTH
+          : DEPTH_AFTER_TURN;
     this.limitByImage();
     this.turnTo(0, depth, requester, touched);
     const unchecked = this.rivals.all.filter(({ image }) => image === 'unchecked');

@@ -1,6 +1,7 @@
 // What a container's user calls it. This comes from mountinfo alone: a file of an engine's would have to be found by
 // a path that the container can influence.
 import { type BytePath, movePath, rootOf } from '../../base/path.js';
+import { findInMounted, TERMINATION_LOG } from './engine-layouts.js';
 import type { MountEntry } from './mountinfo.js';
 import { Recent } from './recent.js';
 import { volumeName } from './volume-name.js';
@@ -9,8 +10,7 @@ const MAX_NAMES = 1024;
 
 /** Where an engine keeps a file that it mounts into each container, the most telling first. */
 const MOUNTED_FILES = [
-  // Kubernetes, for the termination log.
-  /\/pods\/[^/]+\/containers\/([\w.-]{1,63})\/[0-9a-f]+$/,
+  TERMINATION_LOG,
   // Docker, Podman and nerdctl. Their `ps` shows this much of the id.
   /containers\/(?:[^/]+\/)?([0-9a-f]{12})[0-9a-f]{52}\/(?:userdata\/)?(?:hostname|hosts|\.containerenv)$/,
 ];
@@ -20,7 +20,7 @@ const TASK_ROOT =
 
 function nameFrom(root: MountEntry, inside: readonly MountEntry[]): string | undefined {
   for (const pattern of MOUNTED_FILES) {
-    const name = inside.map((mount) => pattern.exec(mount.root)?.[1]).find(Boolean);
+    const name = findInMounted(inside, pattern);
     if (name) return name;
   }
   return TASK_ROOT.exec(root.mountPoint)?.slice(1).find(Boolean);

@@ -2,13 +2,14 @@ import { posix } from 'node:path';
 import { UNKNOWN } from '../../base/events.js';
 import { type BytePath, insideRoot, isInVolume, movePath, rootOf } from '../../base/path.js';
 import { ContainerNames } from './container-names.js';
+import { isAtContainerPlace, layersHash } from './engine-layouts.js';
 import { hasStorage, type MountEntry } from './mountinfo.js';
 import { type MountChange, OwnMounts } from './own-mounts.js';
 import { PathFilter } from './path-filter.js';
 import { namespaceOf, type Observer, Processes } from './processes.js';
 import { Recent } from './recent.js';
 import type { View } from './view.js';
-import { isAtContainerPlace, layersHash, volumeName } from './volume-name.js';
+import { volumeName } from './volume-name.js';
 import type { Location, Mount, Volumes } from './volumes.js';
 
 const MAX_GUESTS = 1024;
@@ -45,6 +46,8 @@ export class MountTable implements Volumes {
   private readonly own: OwnMounts;
   private readonly processes: Processes;
   private readonly guests = new Recent<number, Guest>(MAX_GUESTS);
+  /** By the device of a container's root: the hash of its image's layers. */
+  private readonly images = new Recent<number, number | undefined>(MAX_GUESTS);
   private changes = 0;
   /** The names that were given or asked about since `changes` last rose. */
   private readonly answered = new PathFilter();
@@ -127,11 +130,13 @@ export class MountTable implements Volumes {
     const root = this.own.view.firstMountOf(device) ?? this.guests.get(device)?.mount;
     if (root && !this.containers.has(root)) {
       const observer = this.processes.observer(pid, this.batchMs);
-      this.containers.note(root, observer?.view.mounts ?? []);
+      const inside = observer?.view.mounts ?? [];
+      this.containers.note(root, inside);
+      this.images.set(device, layersHash(root, inside));
       // Its last events may come after its engine has unmounted it.
       if (observer?.view.root?.kernelDevice === device) this.admit(observer.view.root, observer);
     }
-    return { layers: root && layersHash(root) };
+    return { layers: root && this.images.get(device) };
   }
 
   containerRootOf(pid: number): number | undefined {

@@ -1,7 +1,8 @@
-import { type MountEntry, optionValues } from './mountinfo.js';
+import { lowerLayers } from './layers.js';
+import type { MountEntry } from './mountinfo.js';
 
 /** The top 48 bits of 64-bit FNV-1a. Models hold these names, so the function can never change. */
-function digest(text: string): string {
+export function digest(text: string): string {
   let [high, low] = [0xcbf29ce4, 0x84222325];
   for (let i = 0; i < text.length; i++) {
     // The prime is 2^40 + 0x1b3. BigInt would take 0.3 ms over the options of one container.
@@ -11,12 +12,6 @@ function digest(text: string): string {
     low = product >>> 0;
   }
   return (high * 2 ** 16 + (low >>> 16)).toString(16).padStart(12, '0');
-}
-
-/** The lower layers of an overlay, top first, whether they were given in one option or one by one. */
-function lowerLayers(mount: MountEntry): string[] {
-  const joined = optionValues(mount, 'lowerdir').flatMap((list) => list.match(/(?:\\.|[^:\\])+/gs) ?? []);
-  return [...joined.map((layer) => layer.replace(/\\(.)/gs, '$1')), ...optionValues(mount, 'lowerdir+')];
 }
 
 function identity(mount: MountEntry): string[] {
@@ -38,24 +33,4 @@ export function volumeName(mount: MountEntry): string {
     names.set(mount, name);
   }
   return name;
-}
-
-const hashes = new WeakMap<MountEntry, number>();
-
-/** 32 bits from all the layers of an overlay's image, which tell apart images that share a name. */
-export function layersHash(mount: MountEntry): number | undefined {
-  if (mount.type !== 'overlay') return undefined;
-  if (!hashes.has(mount)) {
-    const isDockers = /\/overlay2\/[0-9a-f]{64}\/diff$/.test(optionValues(mount, 'upperdir')[0] ?? '');
-    const layers = lowerLayers(mount).slice(isDockers ? 1 : 0);
-    hashes.set(mount, parseInt(digest(layers.join('\0')).slice(-8), 16));
-  }
-  return hashes.get(mount);
-}
-
-/** Whether a container runtime chose the mount point, so that it will never be used again. */
-export function isAtContainerPlace(mount: MountEntry): boolean {
-  return /\/[0-9a-f]{64}\/(merged|rootfs)$|\/io\.containerd\.runtime\.[^/]+\/.+\/rootfs$/.test(
-    mount.mountPoint,
-  );
 }

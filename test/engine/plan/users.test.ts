@@ -55,6 +55,14 @@ test('imported knowledge serves every user, at full depth', () => {
   expect(machine.requests.map(({ path, uid }) => uid ?? path)).toEqual(paths('/f', 200));
 });
 
+test("an image is read as deep for a pod with other users, but with that pod's rights", () => {
+  const machine = new Runs();
+  const [binary, files] = ['@overlay-1/app', paths('@overlay-1/f', 200)];
+  machine.run(binary, { root: 40 }, files);
+  machine.start(binary, { root: 41, uid: 2000 });
+  expect(machine.requests.map(({ path, uid }) => [path, uid])).toEqual(files.map((path) => [path, 2000]));
+});
+
 test('to have looked a name up gives no right to have its file read', () => {
   const machine = new Runs();
   machine.run('/stat', {}, (pid) => machine.send({ kind: 'lookup', pid, path: '/secret' }));

@@ -1,7 +1,8 @@
 import { expect, test } from 'vitest';
 import { exportRoot, hasStorage, parseMountinfo } from '../../../src/linux/mounts/mountinfo.js';
 import { View } from '../../../src/linux/mounts/view.js';
-import { isAtContainerPlace, volumeName } from '../../../src/linux/mounts/volume-name.js';
+import { isAtContainerPlace } from '../../../src/linux/mounts/engine-layouts.js';
+import { volumeName } from '../../../src/linux/mounts/volume-name.js';
 
 const SDA = 8 << 20;
 const SDB = SDA + 16;

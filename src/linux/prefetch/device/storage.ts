@@ -1,4 +1,5 @@
-import { dirname, posix } from 'node:path';
+import { dirname } from 'node:path';
+import { layerDirectories } from '../../mounts/layers.js';
 import { optionValues } from '../../mounts/mountinfo.js';
 import type { Mount, Volumes } from '../../mounts/volumes.js';
 import { type BlockDevice, blockDeviceOf } from './block-device.js';
@@ -54,18 +55,9 @@ function isReachedThroughServer(mount: Mount, volumes: Volumes): boolean {
   return false;
 }
 
-/** The mounts under an overlay, its lower layers first. Relative paths other than containerd's cannot be followed. */
+/** The mounts under an overlay, its lower layers first. */
 function layersOf(overlay: Mount, volumes: Volumes): Mount[] {
-  const directories = [
-    ...optionValues(overlay, 'lowerdir').flatMap((list) => list.split(/(?<!\\):/)),
-    ...['lowerdir+', 'datadir+', 'upperdir'].flatMap((option) => optionValues(overlay, option)),
-  ];
-  // containerd names a long list of layers from the directory of its snapshots, each of which is `NUMBER/fs`.
-  const start = `${optionValues(overlay, 'upperdir').at(0) ?? '.'}/../..`;
-  const mounts = directories
-    .map((path) => (path.startsWith('/') ? path : posix.join(start, path)))
-    .filter((path) => path.startsWith('/'))
-    .map((path) => volumes.layerMount?.(path));
+  const mounts = layerDirectories(overlay).map((path) => volumes.layerMount?.(path));
   return [...new Set(mounts)].filter((mount): mount is Mount => !!mount && mount.device !== overlay.device);
 }
 
