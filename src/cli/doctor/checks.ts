@@ -7,6 +7,7 @@ import { attempt, type Check, skipped } from './check.js';
 import { checkDaemon } from './daemon.js';
 import { LiveChecks } from './live-checks.js';
 import { describeMachine } from './machine.js';
+import { checkNamespace, checkPrivileges } from './reach.js';
 import { checkSandbox, checkService, hasService, inSandbox } from './service.js';
 
 export type DoctorFlags = Pick<RunFlags, 'config' | 'uid' | 'cgroup' | 'socket'>;
@@ -16,15 +17,22 @@ function describeScope({ uids, cgroup }: Config): string {
   return parts.filter(Boolean).join(' in ') || 'the whole machine';
 }
 
+async function checkContainers(live: LiveChecks): Promise<string> {
+  const reach = checkNamespace();
+  checkPrivileges();
+  return `${await live.checkContainer()}\n${reach}`;
+}
+
 async function* liveChecks(config: Config, blocker: Check | undefined): AsyncGenerator<Check> {
   const live = new LiveChecks(config);
   try {
     const probe = blocker ? skipped('probe', blocker) : await attempt('probe', () => live.checkProbe());
     yield probe;
     const reader = await attempt('prefetch', () => (checkReader(), ''));
+    const fault = [blocker, probe, reader].find((check) => check && check.status !== 'ok');
     if (reader.status !== 'ok') yield reader;
-    else if (probe.status !== 'ok') yield skipped('prefetch', blocker ?? probe);
-    else yield await attempt('prefetch', () => live.checkPrefetch());
+    else yield fault ? skipped('prefetch', fault) : await attempt('prefetch', () => live.checkPrefetch());
+    yield fault ? skipped('containers', fault) : await attempt('containers', () => checkContainers(live));
   } finally {
     await live.close();
   }

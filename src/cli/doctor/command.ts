@@ -20,7 +20,7 @@ export const doctor: CommandModule<object, ClientOptions & DoctorFlags> = {
       .option('config', configOption('The configuration file to check'))
       .option('uid', { type: 'string', array: true, requiresArg: true, describe: 'Check this option of run' })
       .option('cgroup', { type: 'string', requiresArg: true, describe: 'Check this option of run' })
-      .example('sudo $0 doctor', 'Attach the probe to a process of its own and prefetch one file for it'),
+      .example('sudo $0 doctor', 'Prefetch one file for a process and for a container of its own'),
   async handler({ json, config, uid, cgroup, socket }) {
     const { runChecks } = await import('./checks.js');
     const paint = painter();

@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { SMALL_FILE_BYTES, type StreamEvent } from '../../base/events.js';
 import { Failure, messageOf } from '../../base/failure.js';
-import { type BytePath, pathFromText, printablePath } from '../../base/path.js';
+import { type BytePath, pathFromText, printable, printablePath } from '../../base/path.js';
 import { formatCounted, formatDuration, formatSize } from '../../base/units.js';
 import type { Config } from '../../config/config.js';
 import { ADMIT_ALL } from '../../config/filter.js';
@@ -16,10 +16,29 @@ import { Model } from '../../engine/model/model.js';
 import { DEFAULT_PREDICTOR } from '../../engine/model/registry.js';
 import { MountTable } from '../../linux/mounts/mount-table.js';
 import type { Residency } from '../../linux/prefetch/reader/page-cache.js';
+import type { ProbeStats } from '../../linux/probe/options.js';
+import { inContainer, onHost } from './test-process.js';
 
 /** Read whole. Of a larger file the engine would learn no pages, if a running daemon fetched them for the first run. */
 const SCRATCH_BYTES = SMALL_FILE_BYTES;
 const ARRIVAL = { looks: 20, apartMs: 100 };
+const REACH_ADVICE = 'Run prefetchd outside any chroot, as root with the right to inspect other processes.';
+
+const isScratch = (path: BytePath) => path.endsWith('/file');
+
+function reasonsOf({ skipped }: ProbeStats): string {
+  const reasons = Object.keys(skipped).join(', ');
+  return reasons && ` (${reasons})`;
+}
+
+class NotStarted extends Failure {
+  constructor(
+    program: string,
+    readonly reason: string,
+  ) {
+    super(`Cannot run ${program} (${reason}).`);
+  }
+}
 
 /** The daemon's own pipeline, watching nothing but children that are started for it. */
 export class LiveChecks {
@@ -47,38 +66,40 @@ export class LiveChecks {
     const startMs = performance.now();
     await pipeline.probe.start();
     const attachMs = performance.now() - startMs;
-    await this.run(['/bin/sh', '-c', ': </bin/sh']);
+    await this.run(onHost('/bin/sh'));
     const unseen = ['exec', 'open', 'exit'].filter((kind) => !events.some((event) => event.kind === kind));
     if (unseen.length === 0)
       return `attached in ${formatDuration(attachMs)}; saw ${formatCounted(events.length, 'event')} of a test process`;
-    const reasons = Object.keys(pipeline.probe.stats.skipped).join(', ');
     throw new Failure(
-      `The probe attached but saw no ${unseen.join(' or ')} of /bin/sh${reasons && ` (${reasons})`}. ` +
+      `The probe attached but saw no ${unseen.join(' or ')} of /bin/sh${reasonsOf(pipeline.probe.stats)}. ` +
         'Run prefetchd outside any chroot, on a system whose programs are not on tmpfs.',
     );
   }
 
-  /** Teaches the engine a command that reads a scratch file, and sees that file prefetched for its next run. */
   async checkPrefetch(): Promise<string> {
-    const places = new Set([tmpdir(), '/var/tmp', this.config.stateDir]);
-    for (const place of places) {
-      let directory: string | undefined;
-      try {
-        try {
-          directory = mkdtempSync(`${realpathSync(place)}/prefetchd-doctor-`);
-          writeFileSync(`${directory}/file`, randomBytes(SCRATCH_BYTES));
-        } catch {
-          continue;
-        }
-        const outcome = await this.prefetchOnce(`${directory}/file`);
-        if (outcome) return outcome;
-      } finally {
-        if (directory) rmSync(directory, { recursive: true, force: true });
-      }
-    }
+    const outcome = await this.inScratch((directory) => {
+      const file = `${directory}/file`;
+      return this.prefetchOnce('process', onHost(file), file);
+    });
+    if (outcome) return outcome;
     throw new Failure(
-      `None of ${[...places].join(', ')} can take a scratch file on a disk. Set TMPDIR to a directory that can.`,
+      `None of ${this.places.join(', ')} can take a scratch file on a disk. Set TMPDIR to a directory that can.`,
     );
+  }
+
+  /** The service's sandbox and a pod may make no container. That is no fault, since the daemon need not. */
+  async checkContainer(): Promise<string> {
+    const untested = 'a test container cannot be made here';
+    try {
+      const outcome = await this.inScratch((directory) => {
+        const { command, file } = inContainer(directory);
+        return this.prefetchOnce('container', command, file);
+      });
+      return outcome ?? untested;
+    } catch (error) {
+      if (error instanceof NotStarted) return `${untested} (${error.reason})`;
+      throw error;
+    }
   }
 
   async close(): Promise<void> {
@@ -86,35 +107,70 @@ export class LiveChecks {
     this.volumes.close();
   }
 
-  /** Undefined if the file's pages cannot be dropped, as on tmpfs. */
-  private async prefetchOnce(file: string): Promise<string | undefined> {
-    const { engine, prefetcher } = this.pipeline;
+  private get places(): string[] {
+    return [...new Set([tmpdir(), '/var/tmp', this.config.stateDir])];
+  }
+
+  /** Gives `check` a new directory in one place after another, until it has an outcome. */
+  private async inScratch(check: (directory: string) => Promise<string | undefined>) {
+    for (const place of this.places) {
+      let directory: string;
+      try {
+        directory = mkdtempSync(`${realpathSync(place)}/prefetchd-doctor-`);
+      } catch {
+        continue;
+      }
+      const outcome = await check(directory).finally(() =>
+        rmSync(directory, { recursive: true, force: true }),
+      );
+      if (outcome) return outcome;
+    }
+    return undefined;
+  }
+
+  /**
+   * Teaches the engine a command that reads `file`, and sees that prefetched for its next run. Undefined if the file
+   * cannot be written, or its pages cannot be dropped, as on tmpfs.
+   */
+  private async prefetchOnce(subject: string, command: string[], file: string): Promise<string | undefined> {
+    const { engine, prefetcher, probe } = this.pipeline;
     const { pageCache } = prefetcher;
     const path = pathFromText(file);
-    // It opens the file only once its input has ended.
-    const command = ['cat', '-', file];
     const drop = async () => {
       await pageCache.evict(path);
       const left = await pageCache.residency(path);
       return left !== undefined && left.residentPages < left.pages;
     };
+    try {
+      writeFileSync(file, randomBytes(SCRATCH_BYTES));
+    } catch {
+      return undefined;
+    }
     if (!(await drop())) return undefined;
+    this.events.length = 0;
     await this.run(command);
     await prefetcher.idle();
+    // In a container the file has another name.
+    const learned = this.events
+      .flatMap((event) => (event.kind === 'open' ? event.path : []))
+      .findLast(isScratch);
+    if (!learned)
+      throw new Failure(
+        `The probe did not see a test ${subject} open ${printablePath(path)}${reasonsOf(probe.stats)}. ${REACH_ADVICE}`,
+      );
     if (!(await drop())) return undefined;
     this.records.length = 0;
     const before = await this.run(command, () => this.onArrival(path));
-    const learned = this.volumes.namesOf(path)[0];
     const read = this.records.find((record) => record.path === learned);
     if (before && before.residentPages === before.pages) {
-      if (read)
-        return `read ${formatSize(read.bytes)} from ${read.device} into the page cache before a test process asked for it`;
+      const when = `into the page cache before a test ${subject} asked for it`;
+      if (read) return `read ${formatSize(read.bytes)} from ${read.device} ${when}`;
       // A running daemon watches the test's processes too.
-      return 'another process, such as a running prefetchd, was first to read a file into the page cache before a test process asked for it';
+      return `another process, such as a running prefetchd, was first to read a file ${when}`;
     }
     const skip = engine.tickets.skips.last(this.model.files.find(learned));
     throw new Failure(
-      `${printablePath(path)} was not prefetched: ${skip?.reason ?? `${before?.residentPages ?? 0} of its pages arrived`}. ` +
+      `${printablePath(path)} was not prefetched for a test ${subject}: ${skip?.reason ?? `${before?.residentPages ?? 0} of its pages arrived`}. ` +
         'Check free memory and the limits in the configuration, or set TMPDIR to a directory on the disk that matters.',
     );
   }
@@ -128,18 +184,31 @@ export class LiveChecks {
     }
   }
 
-  /** Runs a watched command. Its input ends once its prefetches are done and `look` has answered. */
+  /** Runs a test process, and calls `look` once its prefetches are done and before it opens its file. */
   private async run<T>([file, ...args]: string[], look?: () => Promise<T>): Promise<T | undefined> {
     const { probe, prefetcher } = this.pipeline;
-    const child = probe.launch(() => spawn(file, args, { stdio: ['pipe', 'ignore', 'ignore'] }));
-    const ended = once(child, 'exit').then(() => undefined, messageOf);
-    await probe.flush();
-    await prefetcher.idle();
-    const seen = await look?.();
-    child.stdin.on('error', () => {}).end();
-    const fault = await ended;
-    if (fault) throw new Failure(`Cannot run ${file} (${fault}). Check PATH.`);
-    await probe.flush();
-    return seen;
+    const child = probe.launch(() => spawn(file, args));
+    let complaint = '';
+    child.stderr.setEncoding('utf8').on('data', (text: string) => (complaint ||= text.split('\n')[0]));
+    child.stdin.on('error', () => {});
+    const ended = once(child, 'close').then(() => complaint || 'it ended early', messageOf);
+    const untilItWaits = async () => {
+      const fault = await Promise.race([ended, once(child.stdout, 'data').then(() => undefined)]);
+      if (fault) throw new NotStarted(file, printable(fault));
+      await probe.flush();
+    };
+    try {
+      await untilItWaits();
+      await prefetcher.idle();
+      const seen = await look?.();
+      child.stdin.write('\n');
+      // A container's files can be named only while it lives.
+      await untilItWaits();
+      return seen;
+    } finally {
+      child.stdin.end();
+      await ended;
+      await probe.flush();
+    }
   }
 }

@@ -1,4 +1,4 @@
-// What /proc/PID/stat says of processes.
+// What /proc says of processes.
 import { readdirSync, readFileSync } from 'node:fs';
 
 export interface ProcessStat {
@@ -25,6 +25,15 @@ export function statOf(pid: number | 'self'): ProcessStat | undefined {
     };
   } catch {
     return undefined;
+  }
+}
+
+/** The first 15 bytes of its program's name. Empty if the process is gone. */
+export function nameOf(pid: number): string {
+  try {
+    return readFileSync(`/proc/${pid}/comm`, 'latin1').trimEnd();
+  } catch {
+    return '';
   }
 }
 

@@ -27,6 +27,14 @@ function withBpftrace(script) {
   return { env: { ...process.env, PATH: `${directory}:${process.env.PATH}` } };
 }
 
+/** Runs doctor as the arguments of a script, in a mount namespace of its own. */
+async function doctorThrough(script, { flags = [], ...options } = {}) {
+  const command = [process.execPath, BIN, 'doctor', '--json', ...ownFiles()];
+  return parse(
+    await runToEnd('unshare', ['--mount', ...flags, 'sh', '-ec', script, 'sh', ...command], options),
+  );
+}
+
 const saying = (pattern) => expect.stringMatching(pattern);
 
 describeKernel('prefetchd doctor', () => {
@@ -39,6 +47,7 @@ describeKernel('prefetchd doctor', () => {
     expect(stdout).toMatch(/^ok +machine +\S.* Node v\d+.*\n +\d+ CPUs?; .* of memory available/m);
     expect(stdout).toMatch(/^ok +probe +attached in .* saw \d+ events/m);
     expect(stdout).toMatch(/^ok +prefetch +read 128 KiB from \S*loop/m);
+    expect(stdout).toMatch(/^ok +containers +read 128 KiB .* before a test container asked/m);
     expect(stdout).toMatch(/^note +daemon/m);
     expect(code).toBe(0);
     expect(readdirSync(scratch)).toEqual([]);
@@ -82,10 +91,7 @@ describeKernel('prefetchd doctor', () => {
     const writing = withBpftrace(`rm "$(mktemp)" || exit 2
       PATH=\${PATH#*:} exec bpftrace "$@"`);
     const script = 'mount --bind /tmp /tmp; mount -o remount,bind,ro /tmp; exec "$@"';
-    const command = [process.execPath, BIN, 'doctor', '--json', ...ownFiles()];
-    const { probe } = parse(
-      await runToEnd('unshare', ['-m', 'sh', '-ec', script, 'sh', ...command], writing),
-    );
+    const { probe } = await doctorThrough(script, writing);
     expect(probe).toMatch(/^ok: attached/);
   });
 
@@ -93,16 +99,68 @@ describeKernel('prefetchd doctor', () => {
     const script = `mount -t tmpfs none /sys/kernel; mkdir /sys/kernel/security
       echo 37 >/sys/kernel/last; mount --bind /sys/kernel/last /proc/sys/kernel/cap_last_cap
       echo 'none integrity [confidentiality]' >/sys/kernel/security/lockdown; PATH=/none exec "$@"`;
-    const command = [process.execPath, BIN, 'doctor', '--json', ...ownFiles()];
-    expect(
-      parse(await runToEnd('unshare', ['--mount', 'sh', '-ec', script, 'sh', ...command])),
-    ).toMatchObject({
+    expect(await doctorThrough(script)).toMatchObject({
       code: 1,
       kernel: saying(/^failed: .*too old. Boot 5.8/),
       bpftrace: saying(/^failed: .*apt install bpftrace/),
       BTF: saying(/^failed: .*CONFIG_DEBUG_INFO_BTF/),
       lockdown: saying(/^failed: .*lockdown=integrity/),
       tracefs: saying(/^failed: .*mount -t tracefs/),
+    });
+  });
+});
+
+describeKernel('what prefetchd doctor says of containers', () => {
+  const NESTED = { flags: ['--pid', '--fork', '--mount-proc'] };
+
+  test('in a nested PID namespace, that one is helped', async () => {
+    expect(await doctorThrough('exec "$@"', NESTED)).toMatchObject({
+      code: 0,
+      containers: saying(/^ok: read 128 KiB .* test container .*\n.* nested PID namespace/),
+    });
+  });
+
+  test('where it may make none, only that', async () => {
+    expect(await doctorThrough('exec setpriv --bounding-set -sys_chroot "$@"')).toMatchObject({
+      code: 0,
+      containers: saying(/^ok: a test container cannot be made here \(chroot: /),
+    });
+  });
+
+  test('in a pod without hostPID, that it reaches none', async () => {
+    const noRuntimes = 'for name in runc crun; do mount --bind /dev/null $(command -v $name) || :; done';
+    expect(await doctorThrough(`${noRuntimes}; KUBERNETES_SERVICE_HOST=api exec "$@"`, NESTED)).toMatchObject(
+      {
+        code: 1,
+        containers: saying(/^failed: .*hostPID: true/),
+      },
+    );
+  });
+
+  test('without CAP_SYS_PTRACE, that it needs that', async () => {
+    const script =
+      'mount -t proc -o hidepid=2,gid=1 proc /proc; exec setpriv --bounding-set -sys_ptrace "$@"';
+    expect(await doctorThrough(script)).toMatchObject({
+      code: 1,
+      containers: saying(/^failed: Without CAP_SYS_PTRACE,/),
+    });
+  });
+
+  test("with another namespace's /proc, how to mount its own", async () => {
+    expect(await doctorThrough('exec "$@"', { flags: ['--pid', '--fork'] })).toMatchObject({
+      code: 1,
+      proc: saying(/^failed: .*mount -t proc/),
+      containers: 'skipped: needs proc',
+    });
+  });
+
+  test('that it fails, if the test container gets nothing for a reason that no other check knows', async () => {
+    const wrongIds = withBpftrace(`PATH=\${PATH#*:}; [ "$1" = --version ] && exec bpftrace "$1"
+      exec bpftrace -e "$(sed 's/->nr :/->nr + 1000 :/g')"`);
+    expect(await doctorThrough('exec "$@"', { ...NESTED, ...wrongIds })).toMatchObject({
+      code: 1,
+      prefetch: saying(/^ok/),
+      containers: saying(/^failed: .*test container/),
     });
   });
 });
