@@ -15,6 +15,13 @@ const WHERE_NEWER =
   "The AppImage on bpftrace's release page cannot run in the service's sandbox, which forbids mounting.";
 /** It came with Linux 5.8, as did the mount ids by which the reader checks what it opens. */
 const CAP_BPF = 39;
+const LOCKDOWN = '/sys/kernel/security/lockdown';
+/** A container has no securityfs. With the machine's PID namespace it can see init's, and otherwise the boot's flags. */
+const LOCKDOWN_SOURCES = [
+  [LOCKDOWN, /\[(\w+)\]/],
+  [`/proc/1/root${LOCKDOWN}`, /\[(\w+)\]/],
+  ['/proc/cmdline', /(?:^| )lockdown=(\w+)/],
+] as const;
 
 /** A condition that the probe needs. `check` says what it found, or throws a Failure with the fix. */
 export interface Requirement {
@@ -89,13 +96,17 @@ function checkProc(): string {
 }
 
 function checkLockdown(): string {
-  let mode: string | undefined;
-  try {
-    mode = /\[(\w+)\]/.exec(readFileSync('/sys/kernel/security/lockdown', 'utf8'))?.[1];
-  } catch {
-    return 'not reported by this kernel';
-  }
-  if (mode !== 'confidentiality') return mode ?? 'none';
+  // A kernel that is built without lockdown ignores the flag.
+  const hasSecurityfs = existsSync('/sys/kernel/security/lsm');
+  const modes = LOCKDOWN_SOURCES.slice(0, hasSecurityfs ? 1 : undefined).map(([file, pattern]) => {
+    try {
+      return pattern.exec(readFileSync(file, 'utf8'))?.[1];
+    } catch {
+      return undefined;
+    }
+  });
+  const mode = modes.find(Boolean) ?? 'not reported by this kernel';
+  if (mode !== 'confidentiality') return mode;
   throw new Failure(
     'Kernel lockdown is set to confidentiality, which forbids tracing. Boot with lockdown=integrity instead.',
   );

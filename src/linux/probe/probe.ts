@@ -12,8 +12,9 @@ export type { ProbeOptions, ProbeState, ProbeStats, Scope } from './options.js';
 const FIRST_BACKOFF_MS = 250;
 const MAX_BACKOFF_MS = 60_000;
 const ATTACH_ADVICE =
-  'The probe needs the rights to load BPF programs and open tracepoints: in a container, run it privileged. ' +
-  'Otherwise try a newer bpftrace.';
+  'The probe needs the rights to load BPF programs and open tracepoints. In a container, give it CAP_BPF, CAP_PERFMON ' +
+  'and CAP_SYS_ADMIN ("sysAdmin: true" in the chart), which some kernels and the seccomp profile of CRI-O and Podman ' +
+  'demand. Otherwise try a newer bpftrace.';
 
 /** Runs bpftrace, starts it again when it fails, and turns its output into ordered events with real paths. */
 export class Probe {
