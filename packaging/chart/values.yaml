@@ -17,8 +17,8 @@ sharing:
 # The directory of each node in which its model outlives the pod.
 stateDirectory: /var/lib/prefetchd
 
-# Debian's and Ubuntu's kernels keep tracepoints for CAP_SYS_ADMIN. Turn this off if
-# "sysctl kernel.perf_event_paranoid" gives 2 or less on every node.
+# Debian's and Ubuntu's kernels keep tracepoints for CAP_SYS_ADMIN, and so does the seccomp profile of older CRI-O.
+# Turn this off only if every node runs containerd, and "sysctl kernel.perf_event_paranoid" gives 2 or less there.
 sysAdmin: true
 
 metrics:

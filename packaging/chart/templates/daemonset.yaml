@@ -22,7 +22,7 @@ spec:
         {{- toYaml . | nindent 8 }}
         {{- end }}
     spec:
-      # The probe names processes by the node's ids, and a pod's files are opened through /proc/PID/root.
+      # Other pods' files are opened through /proc/PID/root.
       hostPID: true
       # The daemon never talks to the API server.
       automountServiceAccountToken: false
@@ -82,7 +82,7 @@ spec:
                 # Ask which pages of those are resident, and leave their access times alone.
                 - FOWNER
                 {{- if .Values.sysAdmin }}
-                # Open tracepoints where kernel.perf_event_paranoid is above 2.
+                # Open tracepoints where kernel.perf_event_paranoid is above 2, or under older CRI-O's seccomp profile.
                 - SYS_ADMIN
                 {{- end }}
           volumeMounts:
