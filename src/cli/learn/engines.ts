@@ -5,7 +5,7 @@ import type { StreamEvent } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
 import { readSmallFile } from '../../config/small-file.js';
 import { namespaceOf } from '../../linux/mounts/processes.js';
-import { allPids } from '../../linux/system/process-table.js';
+import { allPids, nameOf } from '../../linux/system/process-table.js';
 import { realPath } from '../process/launch.js';
 
 const DAEMON = /^(containerd|crio)$/;
@@ -18,7 +18,7 @@ const SHORT_ID = /^[0-9a-f]{12}(?=[0-9a-f]{52}$)/;
 function isEngine(pid: number): boolean {
   try {
     return (
-      DAEMON.test(readFileSync(`/proc/${pid}/comm`, 'latin1').trimEnd()) &&
+      DAEMON.test(nameOf(pid)) &&
       // One in another network namespace serves the containers of a container.
       readlinkSync(`/proc/${pid}/ns/net`) === readlinkSync('/proc/self/ns/net')
     );
