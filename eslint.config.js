@@ -13,9 +13,6 @@ export default defineConfig(
     files: ['src/**/*.ts', 'bench/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
-  },
-  {
-    files: ['src/**/*.ts'],
     plugins: { project: { rules: { layers } } },
     rules: { 'project/layers': 'error' },
   },

@@ -4,8 +4,7 @@ import { cpSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { Failure } from '#prefetchd/base/failure.js';
 import type { Status } from '#prefetchd/control/api.js';
 import { Client } from '#prefetchd/control/client.js';
-import { type Argv, run, type Started, startServer, until } from './system/processes.js';
-import { programOf, PROJECT } from './system/project.js';
+import { type Argv, type Started, startServer, until } from './system/processes.js';
 import type { Sandbox } from './system/sandbox.js';
 
 /** Long enough for a start from cold storage of the lazy profile. */
@@ -13,13 +12,8 @@ const START_TIMEOUT_MS = 200_000;
 
 export interface DaemonOptions {
   state?: string;
-  predictor?: string;
-  dryRun?: boolean;
-  config?: string;
-  /** Whose program it is; by default this checkout's. */
-  checkout?: string;
-  /** What stands for `prefetchd run`. */
-  command?: Argv;
+  /** Whom it watches; by default the workloads' user. */
+  uid?: number;
 }
 
 const running = new Set<Started>();
@@ -31,10 +25,6 @@ export async function killDaemons(): Promise<void> {
   }
 }
 
-export function prefetchd(...args: string[]): Promise<string> {
-  return run([...programOf(PROJECT), ...args]);
-}
-
 /** A new state directory: empty, or a copy of `original`. */
 export function newState(sandbox: Sandbox, original?: string): string {
   const directory = mkdtempSync(`${sandbox.state}/state-`);
@@ -43,19 +33,16 @@ export function newState(sandbox: Sandbox, original?: string): string {
 }
 
 export class Daemon {
-  /** Starts one that watches only the workloads, and waits until it is running. */
-  static async start(sandbox: Sandbox, options: DaemonOptions = {}): Promise<Daemon> {
-    const { state = newState(sandbox), predictor, dryRun, config = '', checkout = PROJECT } = options;
+  /** Starts one, and waits until it is running. `command` stands for `prefetchd run`. */
+  static async start(sandbox: Sandbox, command: Argv, options: DaemonOptions = {}): Promise<Daemon> {
+    const { state = newState(sandbox), uid = sandbox.uid } = options;
     const home = mkdtempSync(`${sandbox.memory}/daemon-`);
     const client = new Client(`${home}/control.sock`);
-    // Even when empty it keeps the machine's own configuration out.
-    writeFileSync(`${home}/config.toml`, config);
+    // It keeps the machine's own configuration out.
+    writeFileSync(`${home}/config.toml`, '');
     const server = startServer([
-      ...(options.command ?? [...programOf(checkout), 'run']),
-      ...['--config', `${home}/config.toml`, '--state-dir', state],
-      ...['--socket', client.socket, '--uid', sandbox.uid],
-      ...(predictor ? ['--predictor', predictor] : []),
-      ...(dryRun ? ['--dry-run'] : []),
+      ...[...command, '--config', `${home}/config.toml`, '--state-dir', state],
+      ...['--socket', client.socket, '--uid', uid],
     ]);
     running.add(server);
     void server.ended.then(() => running.delete(server));
@@ -77,13 +64,9 @@ export class Daemon {
     return this.server.pid;
   }
 
-  /** Resolves once it has handled all events so far, which is when it answers a request for predictions. */
-  async catchUp(): Promise<void> {
-    await this.client.predict(['/']);
-  }
-
+  /** It answers a request for predictions only when it has handled all events so far. */
   async settledStatus(): Promise<Status> {
-    await this.catchUp();
+    await this.client.predict(['/']);
     return this.client.status();
   }
 

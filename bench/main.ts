@@ -1,45 +1,66 @@
-import { BadInput, Failure } from '#prefetchd/base/failure.js';
-import { measureAll } from './measurement.js';
-import { parseOptions } from './options.js';
-import { Plan } from './plan.js';
+import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { Failure } from '#prefetchd/base/failure.js';
+import { manyFiles, measureCosts } from './costs.js';
+import { measure } from './measure.js';
+import { type Options, parseOptions } from './options.js';
+import { prepare } from './prepare.js';
 import { commitOf, describeMachine } from './report/machine.js';
-import { mergeResults, type Results } from './report/results.js';
-import { detailsOf, ownTablesOf, targetsOf } from './report/sections.js';
+import { type Results, toJson } from './report/results.js';
+import { cellsTable, costsTable, summaryTable } from './report/sections.js';
 import { toTerminal } from './report/tables.js';
-import { install } from './system/apt.js';
+import { Stage } from './stage.js';
+import { buildImage } from './storage/image.js';
 import { runProgram } from './system/entry.js';
 import { progress } from './system/progress.js';
-import { inOwnMountNamespace } from './system/sandbox.js';
+import { createSandbox, inOwnMountNamespace } from './system/sandbox.js';
+import { placeFor } from './workloads/inputs.js';
 
-async function prepare(plan: Plan): Promise<void> {
-  await install(plan.packages);
-  for (const disk of plan.disks) await disk.build();
-}
-
-async function benchmark(plan: Plan, json: string): Promise<void> {
-  progress(`Scenarios: ${plan.scenarios.map(({ name }) => name).join(', ')}`);
-  await prepare(plan);
+async function benchmark({ entries, isWhole, rounds, against, json }: Options): Promise<void> {
+  const startMs = performance.now();
   const machine = await describeMachine();
-  const otherCommit = plan.options.against && (await commitOf(plan.options.against));
-  const results: Results = {};
-  const samples = await measureAll(plan, (scenario, outcome) => {
-    const result = { machine, against: plan.otherCheckoutFor(scenario) && otherCommit, ...outcome };
-    results[scenario.name] = result;
-    mergeResults(json, { [scenario.name]: result });
-  });
+  const results: Results = {
+    machine,
+    against: against && (await commitOf(against)),
+    isWhole: false,
+    minutes: 0,
+    cells: [],
+    costs: {},
+  };
+  function save(): void {
+    results.minutes = Math.ceil((performance.now() - startMs) / 60_000);
+    writeFileSync(json, toJson(results));
+  }
 
-  for (const table of [...detailsOf(samples), ...ownTablesOf(results), targetsOf(results)])
-    if (table.rows.length > 0) console.log(toTerminal(table));
+  const stage = new Stage(createSandbox());
+  for (const workload of new Set(entries.map((entry) => entry.workload))) {
+    results.cells.push(
+      ...(await measure(
+        stage,
+        entries.filter((entry) => entry.workload === workload),
+        rounds,
+      )),
+    );
+    save();
+  }
+  for (const table of [cellsTable(results.cells), summaryTable(results.cells)])
+    console.log(toTerminal(table));
+  if (isWhole) {
+    Object.assign(results, { costs: await measureCosts(stage), isWhole });
+    save();
+    console.log(toTerminal(costsTable(results)));
+  }
   progress(`The results are in ${json}`);
-  const failed = Object.keys(results).filter((name) => results[name]?.error);
-  if (failed.length > 0) throw new Failure(`Did not finish: ${failed.join(', ')}. The reasons are above.`);
+  const failed = results.cells.filter(({ error }) => error).length;
+  if (failed > 0) throw new Failure(`${failed} cell(s) failed. The reasons are above.`);
 }
 
 await runProgram(() => {
   const options = parseOptions(process.argv.slice(2));
-  const plan = new Plan(options);
-  if (plan.scenarios.length === 0) {
-    throw new BadInput('No run of the chosen scenarios matches those options. Name others with --scenario.');
-  }
-  return inOwnMountNamespace(() => (options.prepare ? prepare(plan) : benchmark(plan, options.json)));
+  return inOwnMountNamespace(async () => {
+    // Better to refuse the file now than after the first workload.
+    if (!options.prepare) closeSync(openSync(placeFor(options.json), 'a'));
+    await prepare(options.entries);
+    if (options.isWhole) await buildImage([manyFiles.layer]);
+    if (!options.prepare) await benchmark(options);
+  });
 });

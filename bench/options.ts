@@ -1,28 +1,28 @@
-import { accessSync, constants, existsSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import yargs from 'yargs';
 import { BadInput } from '#prefetchd/base/failure.js';
-import { DEFAULT_RESULTS, readResults } from './report/results.js';
-import { SCENARIOS } from './scenarios/index.js';
-import { repeat } from './scenarios/repeated.js';
-import type { Scenario } from './scenarios/scenario.js';
-import { throughput } from './scenarios/throughput.js';
+import { CONDITIONS } from './conditions.js';
+import type { Entry } from './measure.js';
+import { PREFETCHERS } from './prefetchers/index.js';
+import { STORAGE } from './storage/index.js';
+import { PROJECT } from './system/project.js';
+import { cellsOf, QUICK, type Slice, WHOLE } from './table.js';
+import { setOf, SETS, WORKLOADS } from './workloads/index.js';
 
 export interface Options {
-  scenarios: Scenario[];
-  /** No option chose among the scenarios. */
-  everything?: boolean;
-  /** These three leave out some of a scenario's runs. */
-  workloads?: string[];
-  strategies?: string[];
-  profile?: string;
-  rounds?: number;
-  /** Another checkout, to measure beside this one. */
+  entries: Entry[];
+  /** No option chose among the cells. */
+  isWhole: boolean;
+  rounds: number;
   against?: string;
-  trace?: string;
+  json: string;
+  prepare: boolean;
 }
 
-const namesOf = (items: { name: string }[]) => [...new Set(items.map((item) => item.name))];
+export const DEFAULT_RESULTS = `${PROJECT}/build/benchmark.json`;
+
+const namesOf = (items: { name: string }[]) => items.map(({ name }) => name);
 
 /** npm runs scripts in the project's directory, and records where the user was. */
 export function userPath(path: string): string {
@@ -40,14 +40,10 @@ export function commandLine(args: string[], usage: string) {
     });
 }
 
-function readablePath(path: string): string {
-  accessSync(userPath(path), constants.R_OK);
-  return userPath(path);
-}
-
-function builtCheckout(path: string): string {
+function otherCheckout(path: string): string {
   if (!existsSync(`${userPath(path)}/dist/.built`))
     throw new Error(`${path} is not a built checkout of prefetchd. Run "npm ci" there.`);
+  if (userPath(path) === PROJECT) throw new Error(`${path} is this checkout. Name another.`);
   return userPath(path);
 }
 
@@ -56,56 +52,72 @@ function positiveInteger(rounds: number): number {
   return rounds;
 }
 
-export function parseOptions(args: string[]): Options & { json: string; prepare: boolean } {
-  const series = SCENARIOS.flatMap((scenario) => scenario.series ?? []);
+export function parseOptions(args: string[]): Options {
   const one = { type: 'string', requiresArg: true } as const;
-  const many = { ...one, array: true } as const;
+  const only = (items: { name: string }[]) =>
+    ({ ...one, array: true, describe: 'Only these', choices: namesOf(items) }) as const;
   const given = commandLine(args, 'sudo npm run bench -- [options]')
     .options({
-      scenario: {
-        ...many,
-        describe: 'What to measure; by default all, or `repeat` if the next three narrow it',
-        choices: namesOf(SCENARIOS),
+      quick: { type: 'boolean', describe: "Only the tuning set's most telling cells" },
+      set: { ...one, describe: 'Only this half of the workloads', choices: Object.keys(SETS) },
+      workload: only(WORKLOADS),
+      condition: only(CONDITIONS),
+      storage: only(STORAGE),
+      prefetcher: only(PREFETCHERS),
+      cross: {
+        type: 'boolean',
+        describe:
+          'Every combination of those, in the table or not; by default tuning set, repeated, cloud, daemon',
+        conflicts: 'quick',
       },
-      workload: {
-        ...many,
-        describe: 'Of their workloads, run only these',
-        choices: namesOf(series.flatMap((each) => each.workloads)),
+      rounds: {
+        ...one,
+        type: 'number',
+        describe: 'Timed runs of each cell',
+        default: 1,
+        coerce: positiveInteger,
       },
-      strategy: {
-        ...many,
-        describe: 'Of their strategies, run only these',
-        choices: namesOf(series.map((each) => each.strategy)),
-      },
-      profile: { ...one, describe: 'Of their disks, use only this', choices: ['cloud', 'lazy', 'serial'] },
-      rounds: { ...one, type: 'number', describe: 'Rounds for every strategy', coerce: positiveInteger },
-      against: { ...one, describe: "Measure this built checkout's daemon too", coerce: builtCheckout },
-      trace: { ...one, describe: 'The trace that `throughput` replays', coerce: readablePath },
+      against: { ...one, describe: 'Measure this built checkout too', coerce: otherCheckout },
       json: {
         ...one,
-        describe: 'The results file to update; by default build/benchmark.json',
+        describe: 'The results file to write; by default build/benchmark.json',
         coerce: userPath,
       },
       prepare: { type: 'boolean', default: false, describe: 'Only install the tools and build the disks' },
     })
-    .example('--scenario pack --workload eslint --rounds 1', 'A quick look')
-    .example('--scenario idle --json docs/benchmark.json', 'Measure one scenario again')
+    .example('--set tuning --condition never-seen', 'One part of the table')
+    .example('--cross --workload maven --storage lazy --rounds 3', 'A cell that it lacks')
     .parseSync();
 
-  if (given.scenario?.includes(throughput.name) && !given.trace) {
-    throw new BadInput('The scenario `throughput` replays a trace. Name one with --trace FILE.');
+  const { quick, cross, set, against } = given;
+  const crossed: Slice = [
+    (given.workload ?? namesOf(SETS[set === 'check' ? set : 'tuning'])).join(' '),
+    given.condition?.join(' ') ?? 'repeated',
+    given.storage?.join(' ') ?? 'cloud',
+    given.prefetcher?.join(' ') ?? 'daemon',
+  ];
+  const dimensions = ['workload', 'condition', 'storage', 'prefetcher'] as const;
+  const cells = cellsOf(cross ? [crossed] : quick ? QUICK : WHOLE).filter(
+    (cell) =>
+      setOf(cell.workload) === (set ?? setOf(cell.workload)) &&
+      dimensions.every((each) => given[each]?.includes(cell[each].name) ?? true),
+  );
+  if (cells.length === 0) {
+    throw new BadInput(
+      cross ? 'No combination of those makes sense.' : 'The table has no such cell. Try --cross.',
+    );
   }
-  const names =
-    given.scenario ?? (given.workload || given.strategy || given.profile ? [repeat.name] : undefined);
-  const json = given.json ?? DEFAULT_RESULTS;
-  // Better to refuse the file now than after the first round.
-  readResults(json);
   return {
-    ...given,
-    scenarios: SCENARIOS.filter((each) => names?.includes(each.name) ?? (each !== throughput || given.trace)),
-    everything: !names,
-    workloads: given.workload,
-    strategies: given.strategy,
-    json,
+    entries: cells.flatMap((cell) =>
+      [PROJECT, ...(against && !cell.prefetcher.isPeer ? [against] : [])].map((checkout) => ({
+        ...cell,
+        checkout,
+      })),
+    ),
+    isWhole: !(quick || cross || set || dimensions.some((each) => given[each])),
+    rounds: given.rounds,
+    against,
+    json: given.json ?? DEFAULT_RESULTS,
+    prepare: given.prepare,
   };
 }

@@ -1,14 +1,22 @@
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { format, resolveConfig } from 'prettier';
-import { BadInput } from '#prefetchd/base/failure.js';
-import { commandLine, userPath } from './options.js';
-import { CHART_NAME, renderPage } from './report/page.js';
-import { DEFAULT_RESULTS, readResults } from './report/results.js';
+import { BadInput, messageOf } from '#prefetchd/base/failure.js';
+import { commandLine, DEFAULT_RESULTS, userPath } from './options.js';
+import { renderPage } from './report/page.js';
+import { type Results, toJson } from './report/results.js';
 import { runProgram } from './system/entry.js';
 import { PROJECT } from './system/project.js';
 
 const PAGE = `${PROJECT}/docs/benchmark.md`;
-const CHART = `${PROJECT}/docs/${CHART_NAME}`;
+const PUBLISHED = `${PROJECT}/docs/benchmark.json`;
+
+function read(json: string): Results {
+  try {
+    return JSON.parse(readFileSync(json, 'utf8')) as Results;
+  } catch (error) {
+    throw new BadInput(`Cannot read ${json}: ${messageOf(error)}. Measure with: sudo npm run bench`);
+  }
+}
 
 await runProgram(async () => {
   const { json = DEFAULT_RESULTS } = commandLine(
@@ -22,13 +30,9 @@ await runProgram(async () => {
       coerce: userPath,
     })
     .parseSync();
-  const results = readResults(json);
-  if (!existsSync(json)) {
-    throw new BadInput(`There are no results in ${json}. Measure some with: sudo npm run bench`);
-  }
-  const { page, chart } = renderPage(readFileSync(PAGE, 'utf8'), results);
+  const results = read(json);
+  const page = renderPage(readFileSync(PAGE, 'utf8'), results);
   writeFileSync(PAGE, await format(page, { ...(await resolveConfig(PAGE)), filepath: PAGE }));
-  if (chart) writeFileSync(CHART, chart);
-  else rmSync(CHART, { force: true });
-  console.log(`Wrote docs/benchmark.md${chart ? ` and docs/${CHART_NAME}` : ''}.`);
+  writeFileSync(PUBLISHED, toJson(results));
+  console.log('Wrote docs/benchmark.md and docs/benchmark.json.');
 });

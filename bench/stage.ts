@@ -1,126 +1,116 @@
-import { createHash } from 'node:crypto';
-import { chownSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { chownSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure } from '#prefetchd/base/failure.js';
-import type { Profile, Storage } from './storage/storage.js';
+import type { Layer } from './storage/layers.js';
+import type { Disk, Storage } from './storage/storage.js';
+import { behindRoot, type Launch } from './system/launch.js';
 import { run } from './system/processes.js';
 import type { Sandbox } from './system/sandbox.js';
-import { type Launch, timeToEnd, timeToReply } from './timing.js';
-import { LAST_TRAINING_ROUND, type Workload } from './workloads/workload.js';
+import type { Workload } from './workloads/workload.js';
 
-/** Between mounting and starting a workload, for every strategy alike. */
+/** Between mounting and starting a workload, for every prefetcher alike. */
 const AFTER_MOUNT_MS = 100;
+const TIMEOUT_MS = 300_000;
 
-export interface RunOptions {
+/** One way to run a workload. */
+export interface Run {
+  workload: Workload;
+  /** By default that of the timed run. */
+  variant?: number;
+  /** It is the workload's earlier release: in a directory of its own, or where the present one will be. */
+  earlier?: 'beside' | 'in place';
   /** Changes the command. */
   wrap?: (launch: Launch) => Launch;
-  /** Starts something at the same moment. */
-  alongside?: () => Promise<unknown>;
 }
 
-/** Training has a workload's first version. The measured rounds take turns at the others. */
-export function versionFor({ versions }: Workload, round: number): number {
-  return versions && round > LAST_TRAINING_ROUND ? 1 + ((round - 1) % (versions - 1)) : 0;
+/** Each workload has a disk of its own, so that adding one changes no other's figures. */
+export function layersOf({ layer, earlier }: Workload, more: Layer[] = []): Layer[] {
+  return [layer, ...(earlier ? [earlier] : []), ...more];
 }
 
-/** Slow storage, and the means to run workloads from it: cold or warm, timed and checked. */
+/** One disk at a time, and the means to run workloads from it, timed and checked. */
 export class Stage {
   readonly out: string;
-  readonly #versions = new Map<Workload, number>();
-  readonly #digests = new Map<string, string>();
-  #round = LAST_TRAINING_ROUND;
-  #bytesWhenEmpty = 0;
-  #imageMountPoint = '';
+  #open?: { key: string; disk: Disk };
 
-  constructor(
-    readonly sandbox: Sandbox,
-    readonly storage: Storage,
-  ) {
+  constructor(readonly sandbox: Sandbox) {
     this.out = `${sandbox.memory}/out`;
   }
 
-  /** Brings the workload's files to their state for `round`, and empties the storage's caches. */
-  async makeCold(workload: Workload, round: number, profile: Profile): Promise<void> {
-    const { root } = this.sandbox;
-    const directory = `${root}/${workload.layer.name}`;
-    const [from, to] = [this.#versions.get(workload), versionFor(workload, round)];
-    if (workload.versions && from !== to) {
-      await this.storage.edit(() => workload.changeVersion?.(directory, from, to));
-      this.#versions.set(workload, to);
-    }
-    await this.storage.empty(profile);
-    this.#round = round;
-    this.#bytesWhenEmpty = this.storage.bytesRead();
+  get disk(): Disk {
+    return this.#open!.disk;
+  }
+
+  /** Puts the workload's disk on `storage`, unless it is there already. */
+  async use(storage: Storage, workload: Workload, more?: Layer[]): Promise<void> {
+    const layers = layersOf(workload, more);
+    const key = [storage.name, workload.name, ...layers.map(({ name }) => name)].join();
+    if (this.#open?.key === key) return;
+    await this.close();
+    const { argv } = workload.command({ directory: '', out: '', variant: 0 });
+    this.#open = { key, disk: await storage.open(this.sandbox, { layers, argv }) };
+    const { uid, root } = this.sandbox;
+    if (workload.owns)
+      await run(['chown', '-R', `${uid}:${uid}`, `${root}/${workload.layer.name}/${workload.owns}`]);
+  }
+
+  async close(): Promise<void> {
+    const disk = this.#open?.disk;
+    this.#open = undefined;
+    await disk?.close();
+  }
+
+  async makeCold(untimed = false): Promise<void> {
+    await this.disk.empty(untimed);
     await sleep(AFTER_MOUNT_MS);
-    if (workload.image) {
-      this.#imageMountPoint = mkdtempSync(`${root}.`);
-      await run([
-        'mount',
-        '-t',
-        'squashfs',
-        '-o',
-        'loop,ro',
-        `${directory}/${workload.image}`,
-        this.#imageMountPoint,
-      ]);
-    }
   }
 
-  /** Leaves all that the workload needs in the cache, and nothing else of the storage. */
-  async makeWarm(workload: Workload, round: number): Promise<void> {
-    await this.makeCold(workload, round, 'instant');
-    await this.run(workload);
+  /** Does `work` while the files lie as `run` needs them. */
+  async arranged<T>({ workload, earlier }: Run, work: () => Promise<T>): Promise<T> {
+    if (earlier !== 'in place') return work();
+    const [present, past] = [workload.layer, workload.earlier!].map(
+      ({ name }) => `${this.sandbox.root}/${name}`,
+    );
+    const swap = () => {
+      renameSync(present, `${present}~`);
+      renameSync(past, present);
+      renameSync(`${present}~`, past);
+    };
+    swap();
+    return work().finally(swap);
   }
 
-  /** The workload's command, as it is when its layer lies in `root`. */
-  launchOf(workload: Workload, root = this.sandbox.root, out = this.out): Launch {
-    const directory = workload.image ? this.#imageMountPoint : `${root}/${workload.layer.name}`;
-    const { argv, env, cwd = out } = workload.command(directory, out, this.#round);
-    const { uid } = this.sandbox;
-    const common = { PATH: '/usr/bin:/bin', HOME: out, TMPDIR: out, LC_ALL: 'C.UTF-8' };
-    return { argv, cwd, env: { ...common, ...env }, uid, gid: uid };
-  }
-
-  /** Gives the milliseconds that one run took. */
-  async run(workload: Workload, { wrap = (launch) => launch, alongside }: RunOptions = {}): Promise<number> {
-    rmSync(this.out, { recursive: true, force: true });
-    mkdirSync(this.out);
-    chownSync(this.out, this.sandbox.uid, this.sandbox.uid);
-    const launch = wrap(this.launchOf(workload));
-    const [, { output, elapsedMs }] = await Promise.all([
+  /**
+   * Runs it once, and starts `alongside` at the same moment. Gives the milliseconds of each part, where the
+   * whole run is the part without a name.
+   */
+  async time(what: Run, alongside?: () => Promise<unknown>): Promise<Record<string, number>> {
+    const { workload, wrap = (launch) => launch } = what;
+    const wrapped = wrap(this.disk.launch?.() ?? this.#prepare(what));
+    const { argv, uid, ...options } = workload.listens ? behindRoot(['unshare', '--net'], wrapped) : wrapped;
+    const startMs = performance.now();
+    const running = run(argv, { ...options, uid, gid: uid, timeout: TIMEOUT_MS });
+    const [[output, elapsedMs]] = await Promise.all([
+      running.then((printed) => [printed, performance.now() - startMs] as const),
       alongside?.(),
-      workload.server ? timeToReply(launch, `${this.out}/${workload.server.socket}`) : timeToEnd(launch),
     ]);
-    this.#check(workload, output, launch.supervised);
-    return elapsedMs;
-  }
-
-  /** One cold run, with the bytes that it caused, including those that arrive after it has ended. */
-  async measure(workload: Workload, round: number, profile: Profile, options?: RunOptions) {
-    await this.makeCold(workload, round, profile);
-    if (workload.follows) await this.run(workload.follows);
-    const elapsedMs = await this.run(workload, options);
-    await this.storage.settle();
-    return { elapsedMs, bytes: this.storage.bytesRead() - this.#bytesWhenEmpty };
-  }
-
-  #check(workload: Workload, output: string, supervised = false): void {
-    if (workload.prints && !supervised && !workload.prints.test(output)) {
+    if (!workload.prints.test(output)) {
       throw new Failure(`${workload.name} did not print ${workload.prints}, but:\n${output.slice(0, 1000)}`);
     }
-    const hash = createHash('sha256').update(output);
-    if (workload.product) {
-      const path = `${this.out}/${workload.product}`;
-      const product = existsSync(path) ? readFileSync(path) : '';
-      if (product.length === 0) throw new Failure(`${workload.name} did not produce ${workload.product}.`);
-      hash.update(product);
-    }
-    if (supervised || workload.repeatable === false) return;
-    const key = `${workload.name} ${this.#versions.get(workload)}`;
-    const digest = hash.digest('hex');
-    if (digest !== (this.#digests.get(key) ?? digest)) {
-      throw new Failure(`The output of ${workload.name} differs from that of its earlier runs.`);
-    }
-    this.#digests.set(key, digest);
+    if (!workload.timesParts) return { '': elapsedMs };
+    return JSON.parse(output.split('\n')[0]) as Record<string, number>;
+  }
+
+  /** Leaves only the workload's inputs in its directory for output. */
+  #prepare({ workload, variant = 0, earlier }: Run): Launch {
+    const { out, sandbox } = this;
+    const { name } = earlier === 'beside' ? workload.earlier! : workload.layer;
+    const command = workload.command({ directory: `${sandbox.root}/${name}`, out, variant });
+    rmSync(out, { recursive: true, force: true });
+    mkdirSync(out);
+    chownSync(out, sandbox.uid, sandbox.uid);
+    for (const [file, text] of Object.entries(command.inputs ?? {})) writeFileSync(`${out}/${file}`, text);
+    const env = { PATH: '/usr/bin:/bin', HOME: out, TMPDIR: out, LC_ALL: 'C.UTF-8', ...command.env };
+    return { argv: command.argv, cwd: command.cwd ?? out, env, uid: sandbox.uid };
   }
 }

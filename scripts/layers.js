@@ -1,4 +1,4 @@
-// The lint rule that keeps src/ in layers. CONTRIBUTING.md says what belongs in each.
+// The lint rule that keeps src/ in layers, and all code free of cycles. CONTRIBUTING.md says what belongs in each layer.
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, relative, resolve } from 'node:path';
 import ts from 'typescript';
@@ -15,6 +15,7 @@ const sourceAt = (file, specifier) => resolve(dirname(file), specifier.replace(/
 /** Why `from` may not import `to`, if it may not. Both are relative to src/. */
 function offence(from, to) {
   const [ours, theirs] = [from.split('/'), to.split('/')];
+  if (ours[0] === '..') return undefined;
   const level = ours.findIndex((name, depth) => name !== theirs[depth]);
   const rows = ROWS[ours.slice(0, level).join('/')];
   if (!rows) return undefined;
@@ -62,7 +63,8 @@ export const layers = {
       const cycle = chain(target, context.filename);
       const message =
         offence(named(context.filename), named(target)) ??
-        (cycle && `This import closes a cycle: ${cycle.map(named).join(' > ')}.`);
+        (cycle &&
+          `This import closes a cycle: ${cycle.map((file) => relative(context.cwd, file)).join(' > ')}.`);
       if (message) context.report({ node, message });
     }
     return {

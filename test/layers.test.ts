@@ -20,6 +20,8 @@ test.each([
   ['linux/probe/probe.ts', "import '../prefetch/limits.js';", /prefetch\/, which is beside/],
   ['engine/model/model.ts', "import '../plan/requests.js';", /plan\/, which is above/],
   ['base/path.ts', "export type T = import('./model-import.js').PathMap;", /closes a cycle/],
+  ['../bench/stage.ts', "import './measure.js';", /closes a cycle/],
+  ['../bench/main.ts', "import './measure.js';", /^$/],
   ['engine/plan/engine.ts', "import 'fs';", /no I\/O/],
   ['engine/plan/engine.ts', "await import('node:fs');", /no I\/O/],
   ['engine/plan/engine.ts', 'export const nowMs = performance.now();', /performance/],

@@ -5,7 +5,7 @@ import { type Containerd, containerd } from './engines.js';
 import type { Host } from './host.js';
 import type { Image } from './image.js';
 
-const [PORT, SLOW_PORT, KEEPING_PORT] = [5000, 5001, 5002];
+const [PORT, SLOW_PORT] = [5000, 5001];
 const PROXY = fileURLToPath(new URL('delaying-proxy.js', import.meta.url));
 
 /** A registry of eStargz images on a host's own loopback. A node waits for each answer as long as for lazy storage. */
@@ -24,19 +24,12 @@ export class SlowRegistry {
       ['docker-registry', 'serve', `${directory}/registry.yml`],
       answers(PORT),
     );
-    const startProxy = (port: number, ...flags: string[]) =>
-      host.serve(
-        [process.execPath, PROXY, port, PORT, PROFILES.lazy.latencyUs / 1000, ...flags],
-        answers(port),
-      );
-    const stops = [
-      await startProxy(SLOW_PORT),
-      await startProxy(KEEPING_PORT, 'keep'),
-      stopRegistry,
-      builder.stop,
-    ];
+    const stopProxy = await host.serve(
+      [process.execPath, PROXY, SLOW_PORT, PORT, PROFILES.lazy.latencyUs / 1000],
+      answers(SLOW_PORT),
+    );
     return new SlowRegistry(builder, async () => {
-      for (const stop of stops) await stop();
+      for (const stop of [stopProxy, stopRegistry, builder.stop]) await stop();
     });
   }
 
@@ -56,11 +49,6 @@ export class SlowRegistry {
     return { name: nameAt(SLOW_PORT) };
   }
 }
-
-/** The same image with the same delay, from a server that has it in memory and so takes little of the node's CPU. */
-export const fromMemory = ({ name }: { name: string }): { name: string } => ({
-  name: name.replace(`:${SLOW_PORT}/`, `:${KEEPING_PORT}/`),
-});
 
 export const pullLazily = (node: Containerd, { name }: { name: string }): Promise<string> =>
   node.images('rpull', '--plain-http', name);

@@ -1,53 +1,80 @@
-// The results file: an object with one entry for each scenario, so that any of them can be measured again.
-import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
-import { dirname } from 'node:path';
-import { BadInput, messageOf } from '#prefetchd/base/failure.js';
-import { SCENARIOS } from '../scenarios/index.js';
-import { PROJECT } from '../system/project.js';
-import type { Sample } from './comparison.js';
+import type { SetName } from '../workloads/index.js';
 import type { MachineFacts } from './machine.js';
+import { median } from './statistics.js';
 
-export const DEFAULT_RESULTS = `${PROJECT}/build/benchmark.json`;
-const FORMAT = 'prefetchd benchmark 2';
-/** Measured with another read-ahead, so its figures cannot stand beside these. */
-const FORMER_FORMAT = 'prefetchd benchmark 1';
+/** One round of one cell, with the runs that it is set against. Bytes are absent where they cannot be counted. */
+export interface Sample {
+  /** With no prefetcher. That is a cold run, except in a warm condition. */
+  aloneMs: number;
+  aloneBytes?: number;
+  /** Absent where there is no wait worth removing. */
+  warmMs?: number;
+  elapsedMs: number;
+  bytes?: number;
+  /** What `status` says that the daemon saved, less what it says that it cost. */
+  claimedMs?: number;
+  verdict?: string;
+  /** Of the daemon, its readers and bpftrace, for each run. */
+  cpuMs?: number;
+}
 
 export interface Result {
-  machine: MachineFacts;
-  /** The commit of the checkout that was measured beside this one. */
-  against?: string;
-  /** Why it has no figures. */
+  set: SetName;
+  workload: string;
+  condition: string;
+  storage: string;
+  prefetcher: string;
+  role: 'own' | 'other checkout' | 'peer';
+  samples: Sample[];
   error?: string;
-  samples?: Sample[];
-  /** What a scenario's own `measure` gave, for this checkout and for the other. */
-  data?: unknown;
-  other?: unknown;
 }
 
-export type Results = Partial<Record<string, Result>>;
+/** One run of the benchmark. */
+export interface Results {
+  machine: MachineFacts;
+  /** The other checkout's commit. */
+  against?: string;
+  /** It is the whole table. */
+  isWhole: boolean;
+  minutes: number;
+  cells: Result[];
+  /** What a daemon takes for itself, as text. */
+  costs: Record<string, string>;
+}
 
-/** The results in `file` of the scenarios that exist; none if there is no such file. */
-export function readResults(file: string): Results {
-  if (!existsSync(file)) return {};
-  try {
-    const { format, scenarios } = JSON.parse(readFileSync(file, 'utf8')) as {
-      format: unknown;
-      scenarios: Results;
-    };
-    if (format === FORMER_FORMAT) return {};
-    if (format !== FORMAT) throw new Error(`its format is not "${FORMAT}"`);
-    return Object.fromEntries(
-      SCENARIOS.filter(({ name }) => scenarios[name]).map(({ name }) => [name, scenarios[name]]),
-    );
-  } catch (error) {
-    throw new BadInput(`${file} does not hold benchmark results: ${messageOf(error)}. Name another file.`);
+/** With a line for each cell. */
+export function toJson(results: Results): string {
+  const rounded = (_: string, value: unknown) =>
+    typeof value === 'number' ? Number(value.toFixed(1)) : value;
+  return `${JSON.stringify(results, rounded).replaceAll('{"set":', '\n$&')}\n`;
+}
+
+const FIGURES = {
+  waitRemoved: ({ aloneMs, warmMs = NaN, elapsedMs }) =>
+    aloneMs > warmMs ? (aloneMs - elapsedMs) / (aloneMs - warmMs) : NaN,
+  timeRatio: ({ aloneMs, elapsedMs }) => elapsedMs / aloneMs,
+  byteRatio: ({ aloneBytes = NaN, bytes = NaN }) => bytes / aloneBytes,
+  aloneMs: ({ aloneMs }) => aloneMs,
+  warmMs: ({ warmMs = NaN }) => warmMs,
+  savedMs: ({ aloneMs, elapsedMs }) => aloneMs - elapsedMs,
+  claimedMs: ({ claimedMs = NaN }) => claimedMs,
+  cpuMs: ({ cpuMs = NaN }) => cpuMs,
+} satisfies Record<string, (sample: Sample) => number>;
+
+/** The median over the rounds. NaN if the cell has no such figure, or has failed. */
+export function figure({ samples, error }: Result, name: keyof typeof FIGURES): number {
+  return error ? NaN : median(samples.map(FIGURES[name]));
+}
+
+/** A slowdown that counts as harm. */
+const HARM_RATIO = 1.05;
+
+/** Failures come first, then harm by the slowdown, then the rest by the share of the wait that is left. */
+export function worstFirst(results: Result[]): Result[] {
+  function badness(result: Result): number {
+    const [ratio, left] = [figure(result, 'timeRatio'), 1 - figure(result, 'waitRemoved')];
+    if (result.error) return Number.MAX_VALUE;
+    return ratio > HARM_RATIO ? 100 * ratio : Number.isNaN(left) ? ratio - HARM_RATIO : Math.min(left, 100);
   }
-}
-
-/** Replaces the scenarios in `results` and keeps the file's others. */
-export function mergeResults(file: string, results: Results): void {
-  const text = JSON.stringify({ format: FORMAT, scenarios: { ...readResults(file), ...results } });
-  mkdirSync(dirname(file), { recursive: true });
-  writeFileSync(`${file}.new`, `${text.replaceAll('{"setting"', '\n{"setting"')}\n`);
-  renameSync(`${file}.new`, file);
+  return results.toSorted((a, b) => badness(b) - badness(a));
 }

@@ -1,109 +1,90 @@
-import { SCENARIOS } from '../scenarios/index.js';
-import type { Scenario } from '../scenarios/scenario.js';
-import { OTHER_CHECKOUT } from '../strategies/strategy.js';
-import { BASELINES, Comparison, FIGURES, type Sample } from './comparison.js';
-import { type Finding, verdictOn } from './findings.js';
-import { count, megabytes, NONE, percent, times, withInterval } from './format.js';
-import type { Result, Results } from './results.js';
+import { duration, NONE, percent, times } from './format.js';
+import { figure, type Result, type Results, worstFirst } from './results.js';
+import { median } from './statistics.js';
 import type { Table } from './tables.js';
 
-function measured(results: Results): [Scenario, Result][] {
-  return SCENARIOS.flatMap((scenario) => {
-    const result = results[scenario.name];
-    return result ? [[scenario, result]] : [];
-  });
+function groupsOf(results: Result[], keyOf: (result: Result) => string[]): Result[][] {
+  const groups = new Map<string, Result[]>();
+  for (const result of results)
+    groups.set(keyOf(result).join(), [...(groups.get(keyOf(result).join()) ?? []), result]);
+  return [...groups.values()];
 }
 
-/** The baselines, and the other checkout's runs under the names of this one's. */
-function samplesOfOther(samples: Sample[]): Sample[] {
-  return samples
-    .filter(({ strategy }) => BASELINES.includes(strategy) || strategy.endsWith(OTHER_CHECKOUT))
-    .map((sample) => ({ ...sample, strategy: sample.strategy.replace(OTHER_CHECKOUT, '') }));
+const rowOf = ({ workload, condition, storage }: Result) => [workload, condition, storage];
+
+/** The wait removed or, where there is none to remove, the time against no prefetcher. */
+function gainOf(result: Result | undefined): string {
+  if (!result) return NONE;
+  if (result.error) return 'failed';
+  const removed = figure(result, 'waitRemoved');
+  return Number.isNaN(removed) ? times(figure(result, 'timeRatio')) : percent(removed);
 }
 
-function findingsOfOther(scenario: Scenario, { samples, other }: Result): Finding[] {
-  if (!samples && other === undefined) return [];
-  return scenario.findings({ runs: new Comparison(samplesOfOther(samples ?? [])), data: other });
-}
-
-function targetOf({ format, atLeast, atMost }: Finding): string {
-  if (atLeast !== undefined) return `≥ ${format(atLeast)}`;
-  return atMost === undefined ? NONE : `≤ ${format(atMost)}`;
-}
-
-function rowsOf(scenario: Scenario, result: Result): string[][] {
-  if (result.error) return [[scenario.name, 'Did not finish', NONE, NONE, NONE, NONE, 'not measured']];
-  const others = findingsOfOther(scenario, result);
-  return scenario
-    .findings({ data: result.data, other: result.other, runs: new Comparison(result.samples ?? []) })
-    .map((finding, index) => {
-      const { what, format, value, note, rival } = finding;
-      const other = others.find((each) => each.what === what)?.value ?? NaN;
-      const ratio = value > 0 && other > 0 ? ` (${times(value / other)})` : '';
-      return [
-        index === 0 ? scenario.name : '',
-        what,
-        note ? `${format(value)} (${note})` : format(value),
-        format(rival),
-        format(other) + ratio,
-        targetOf(finding),
-        verdictOn(finding) ?? NONE,
-      ];
-    });
-}
-
-export function targetsOf(results: Results): Table {
+/** This checkout's cells, worst first. The peers and the other checkout stand beside the cells of their row. */
+export function cellsTable(results: Result[]): Table {
+  const peers = [
+    ...new Set(results.filter(({ role }) => role === 'peer').map(({ prefetcher }) => prefetcher)),
+  ];
+  const hasOther = results.some(({ role }) => role === 'other checkout');
+  const beside = (result: Result, prefetcher: string) =>
+    gainOf(
+      results.find((each) => each.prefetcher === prefetcher && rowOf(each).join() === rowOf(result).join()),
+    );
+  const own = results.filter(({ role }) => role === 'own');
+  // A peer that has no cell to stand beside gets a line of its own.
+  const alone = results.filter((each) => !own.some((other) => rowOf(other).join() === rowOf(each).join()));
   return {
-    title: 'Targets',
-    head: ['Scenario', 'Figure', 'Measured', 'vmtouch', 'Other checkout', 'Target', 'Verdict'],
-    rows: measured(results).flatMap(([scenario, result]) => rowsOf(scenario, result)),
+    title: 'Cells, worst first',
+    head: [
+      ...['Workload', 'Condition', 'Storage', 'Prefetcher', 'Alone', 'Warm', 'Wait removed', 'Time', 'Bytes'],
+      ...['Saved', 'Claimed', 'CPU', ...(hasOther ? ['Other checkout'] : []), ...peers],
+    ],
+    rows: worstFirst([...own, ...alone]).map((result) => [
+      result.set === 'check' ? `${result.workload} ✓` : result.workload,
+      ...[result.condition, result.storage, result.prefetcher],
+      ...[duration(figure(result, 'aloneMs')), duration(figure(result, 'warmMs'))],
+      result.error ? 'failed' : percent(figure(result, 'waitRemoved')),
+      ...[times(figure(result, 'timeRatio')), times(figure(result, 'byteRatio'))],
+      ...(['savedMs', 'claimedMs', 'cpuMs'] as const).map((name) => duration(figure(result, name))),
+      ...[...(hasOther ? [`other ${result.prefetcher}`] : []), ...peers].map((name) => beside(result, name)),
+    ]),
   };
 }
 
-/** The tables that scenarios make for themselves. */
-export function ownTablesOf(results: Results): Table[] {
-  return measured(results).flatMap(([{ table }, { samples = [], error }]) =>
-    table && !error ? [table(new Comparison(samples))] : [],
-  );
-}
-
-function rowOfRuns(runs: Comparison, workload: string, strategy: string): string[] {
-  const estimate = (figure: keyof typeof FIGURES) => runs.estimate(FIGURES[figure], strategy, workload);
-  const counted = (field: keyof Sample) =>
-    runs.estimate((run) => Number(run[field]), strategy, workload).value;
-  const common = [strategy === 'cold' ? workload : '', strategy, withInterval(count, estimate('elapsedMs'))];
-  if (BASELINES.includes(strategy)) return [...common, NONE, megabytes(counted('bytes')), NONE, NONE];
-  const outcomes = (['files', 'used', 'late', 'wasted'] as const).map(counted);
+/** The median and the worst of the gains, and the median of the bytes. */
+function summaryOf(results: Result[]): string[] {
+  if (results.length === 0) return [NONE, NONE, NONE];
+  const ranked = worstFirst(results);
+  const middle = (name: Parameters<typeof figure>[1]) => median(results.map((each) => figure(each, name)));
+  const removed = middle('waitRemoved');
   return [
-    ...common,
-    withInterval(percent, estimate('waitRemoved')),
-    times(estimate('bytesAgainstCold').value),
-    outcomes.some(Number.isNaN) ? NONE : outcomes.map(count).join(' / '),
-    count(counted('savedMs')),
+    Number.isNaN(removed) ? times(middle('timeRatio')) : percent(removed),
+    `${gainOf(ranked[0])} (${ranked[0].workload})`,
+    times(middle('byteRatio')),
   ];
 }
 
-/** Every workload under every strategy, a table for each setting. */
-export function detailsOf(samples: Sample[]): Table[] {
-  const all = new Comparison(samples.filter(({ error }) => !error));
-  return all.settings.map((name) => {
-    const runs = all.in({ name });
-    return {
-      title: `Setting ${name}`,
-      head: [
-        'Workload',
-        'Strategy',
-        'Elapsed, ms',
-        'Wait removed',
-        'Bytes',
-        'Files / used / late / wasted',
-        'Claimed, ms',
-      ],
-      rows: runs.workloads.flatMap((workload) =>
-        [...BASELINES, ...runs.strategies]
-          .filter((strategy) => runs.runs(strategy, workload).length > 0)
-          .map((strategy) => rowOfRuns(runs, workload, strategy)),
-      ),
-    };
-  });
+/** Both sets side by side, so that a gap between them shows. */
+export function summaryTable(results: Result[]): Table {
+  const keyOf = ({ condition, storage, prefetcher }: Result) => [condition, storage, prefetcher];
+  const sets = (['tuning', 'check'] as const).filter((set) => results.some((each) => each.set === set));
+  return {
+    title: 'Summary',
+    head: [
+      'Condition',
+      'Storage',
+      'Prefetcher',
+      ...sets.flatMap((set) => [`Median, ${set} set`, 'Worst', 'Bytes']),
+    ],
+    rows: groupsOf(results, keyOf)
+      .map((group) => [
+        ...keyOf(group[0]),
+        ...sets.flatMap((set) => summaryOf(group.filter((each) => each.set === set))),
+      ])
+      .sort((a, b) => a[0].localeCompare(b[0]) || a[1].localeCompare(b[1])),
+  };
+}
+
+export function costsTable({ costs }: Results): Table {
+  return { title: "The daemon's own costs", head: ['Cost', 'Measured'], rows: Object.entries(costs) };
 }

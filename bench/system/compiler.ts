@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { cached } from '../storage/cache.js';
+import { cached } from './cache.js';
 import { install } from './apt.js';
 import { run } from './processes.js';
 

@@ -6,9 +6,9 @@ import { sum } from '../report/statistics.js';
 const MS_PER_TICK = 10;
 
 /** Empty if the process or thread has just ended. */
-function read(path: string): string {
+function read(path: string, how = (whole: string) => readFileSync(whole, 'utf8')): string {
   try {
-    return readFileSync(`/proc/${path}`, 'utf8');
+    return how(`/proc/${path}`);
   } catch (error) {
     if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ESRCH') return '';
     throw error;
@@ -21,7 +21,7 @@ function statOf(pid: number): string[] {
   return ['', String(pid), '', ...text.slice(text.lastIndexOf(')') + 2).split(' ')];
 }
 
-export function childrenOf(pid: number): number[] {
+function childrenOf(pid: number): number[] {
   const all = readdirSync('/proc').filter((name) => /^\d+$/.test(name));
   return all.map(Number).filter((other) => Number(statOf(other)[4]) === pid);
 }
@@ -35,25 +35,20 @@ export function processesOf(daemon: number): { own: number[]; probe: number[] } 
 
 /** The CPU time of all live threads, from the scheduler's count of nanoseconds. */
 function cpuMsOf(pid: number): number {
-  const threads = readdirSync(`/proc/${pid}/task`);
+  const threads = read(`${pid}/task`, (path) => readdirSync(path).join(' ')).split(' ');
   const nanoseconds = threads.map((thread) => parseInt(read(`${pid}/task/${thread}/schedstat`)) || 0);
   return sum(nanoseconds) / 1e6;
 }
 
 /** The CPU time of all children that have ended and been waited for. Exact, then rounded down to ticks. */
-export function cpuMsOfEndedChildren(pid: number): number {
+function cpuMsOfEndedChildren(pid: number): number {
   const stat = statOf(pid);
   return (Number(stat[16]) + Number(stat[17])) * MS_PER_TICK;
 }
 
-/** Readers and probes that have ended count as the daemon's. */
-export function cpuMsOfDaemon(pid: number): { daemonMs: number; probeMs: number } {
-  const { own, probe } = processesOf(pid);
-  return { daemonMs: sum(own.map(cpuMsOf)) + cpuMsOfEndedChildren(pid), probeMs: sum(probe.map(cpuMsOf)) };
-}
-
-export function bytesWrittenBy(pid: number): number {
-  return Number(/^write_bytes: (\d+)/m.exec(read(`${pid}/io`))?.[1]);
+/** With bpftrace and the readers, also those that have ended. */
+export function cpuMsOfDaemon(pid: number): number {
+  return sum([pid, ...childrenOf(pid)].map(cpuMsOf)) + cpuMsOfEndedChildren(pid);
 }
 
 function statusBytes(pid: number, field: string): number {
@@ -68,9 +63,4 @@ export function residentBytesOf(daemon: number): { daemonBytes: number; probeByt
     daemonBytes: statusBytes(daemon, 'VmRSS') + sum(readers),
     probeBytes: sum(probe.map((pid) => statusBytes(pid, 'VmRSS'))),
   };
-}
-
-/** Through `read` and its relatives, from any kind of file. */
-export function bytesReadBy(pid: number): number {
-  return Number(/^rchar: (\d+)/m.exec(read(`${pid}/io`))?.[1]);
 }

@@ -5,36 +5,58 @@ export interface Command {
   env?: Record<string, string>;
   /** By default the directory for output. */
   cwd?: string;
+  /** Files to put in the directory for output, by name. */
+  inputs?: Record<string, string>;
 }
 
-/** Rounds count from 1. Training has those up to 0, so that a workload can tell it from measurement. */
-export const LAST_TRAINING_ROUND = 0;
+export interface Place {
+  /** Where its layer is. */
+  directory: string;
+  /** An empty directory in memory. */
+  out: string;
+  /** The timed run has 0. Lessons that are to differ from it have 1 and 2. */
+  variant: number;
+}
+
+/** Each set has every kind, and the table chooses workloads by kind. */
+export type Kind =
+  | 'script'
+  | 'imports'
+  | 'weights'
+  | 'node-tool'
+  | 'jvm'
+  | 'large'
+  | 'build'
+  | 'database'
+  | 'index'
+  | 'walk'
+  | 'names'
+  | 'dataset'
+  | 'hungry'
+  | 'opens'
+  | 'calls';
 
 export interface Workload {
   name: string;
   title: string;
+  kind: Kind;
   /** Holds its files. */
   layer: Layer;
-  /** `directory` is its layer, and `out` an empty directory. */
-  command: (directory: string, out: string, round: number) => Command;
-  /** A pattern for its output; for a server, its reply. */
-  prints?: RegExp;
-  /** A file that it must leave in `out`. */
-  product?: string;
-  /** False if two correct runs can differ. */
-  repeatable?: false;
-  /** It is timed to its first HTTP reply on `socket`, a name in `out`. It then prints a line that matches `logs`. */
-  server?: { socket: string; logs: string };
-  /** What is run in its place to teach a prefetcher, which therefore meets it for the first time when it is timed. */
-  learnsFrom?: Workload[];
-  /** Runs just before it on the cold disk. Its bytes count, and its time does not. */
-  follows?: Workload;
-  /** A squashfs in its layer. That is mounted at a new place before each cold run, and is then its `directory`. */
-  image?: string;
-  /** How many states its files have, if they change between rounds. */
-  versions?: number;
-  /** `from` is undefined the first time. */
-  changeVersion?: (directory: string, from: number | undefined, to: number) => void | Promise<void>;
+  /** The same software in its previous version. */
+  earlier?: Layer;
+  /** Debian packages that it takes from the machine, where they are warm. */
+  packages?: string[];
+  command: (place: Place) => Command;
+  /** Every run must print this. */
+  prints: RegExp;
+  /** What a variant changes: the command line, or only which data is asked for. */
+  varies?: 'arguments' | 'keys';
+  /** A directory in its layer that its user must own. */
+  owns?: string;
+  /** It starts a server, and so gets a network of its own. */
+  listens?: true;
+  /** A limit that holds its heap and little else. */
+  memoryBytes?: number;
+  /** It times its own parts, and prints their milliseconds as a JSON object. */
+  timesParts?: true;
 }
-
-export const lessonsOf = (workload: Workload): Workload[] => workload.learnsFrom ?? [workload];

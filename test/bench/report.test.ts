@@ -1,110 +1,74 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { describe, expect, it, onTestFinished } from 'vitest';
-import { Comparison, FIGURES } from '../../bench/report/comparison.js';
+import { readFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
 import { renderPage } from '../../bench/report/page.js';
-import { mergeResults, readResults } from '../../bench/report/results.js';
-import { targetsOf } from '../../bench/report/sections.js';
+import { figure, toJson } from '../../bench/report/results.js';
+import { cellsTable, summaryTable } from '../../bench/report/sections.js';
 
-const machine = { date: '2000-01-01', commit: 'abc', hardware: 'a test', software: 'a test' };
+/** Cold takes 1,000 ms and warm 200. */
+const cell = (workload, elapsedMs, { sample, ...rest } = {}) => ({
+  ...{ set: 'tuning', workload, condition: 'repeated', storage: 'cloud', prefetcher: 'daemon', role: 'own' },
+  samples: [{ aloneMs: 1000, warmMs: 200, aloneBytes: 100, bytes: 150, elapsedMs, ...sample }],
+  ...rest,
+});
+const warm = { condition: 'all-warm', sample: { warmMs: undefined } };
+const lines = ({ head, rows }) =>
+  rows.map((row) => Object.fromEntries(head.map((name, at) => [name, row[at]])));
 
-function round(number, workload, elapsedByStrategy, bytes = 100) {
-  return Object.entries(elapsedByStrategy).map(([strategy, elapsedMs]) => {
-    const read = strategy === 'cold' ? 100 : bytes;
-    return { setting: 'cloud', strategy, workload, round: number, elapsedMs, bytes: read };
-  });
-}
-
-const samples = [
-  ...round(1, 'a', { cold: 1100, warm: 100, vmtouch: 300, prefetchd: 110 }),
-  ...round(1, 'b', { cold: 1100, warm: 100, vmtouch: 300, prefetchd: 160 }, 120),
-  ...round(1, 'c', { cold: 1100, warm: 100, vmtouch: 300, prefetchd: 400 }),
-];
-const verdicts = (results) => targetsOf(results).rows.map((row) => [row[2], row.at(-1)]);
-
-describe('the comparison', () => {
-  it('sets each run against the baselines of its own round', () => {
-    const comparison = new Comparison([
-      ...round(1, 'a', { cold: 1000, warm: 0, prefetchd: 250 }),
-      ...round(2, 'a', { cold: 3000, warm: 1000, prefetchd: 1500 }),
-      ...round(3, 'a', { cold: 9000, warm: 9 }),
-    ]);
-    expect(comparison.estimate(FIGURES.waitRemoved, 'prefetchd', 'a')).toEqual({
-      value: 0.75,
-      interval: [0.75, 0.75],
-    });
-  });
+test('each round is set against its own cold and warm runs', () => {
+  const samples = [
+    { aloneMs: 1000, warmMs: 200, elapsedMs: 400 },
+    { aloneMs: 2000, warmMs: 1000, elapsedMs: 1500 },
+    { aloneMs: 500, warmMs: 100, elapsedMs: 100 },
+  ];
+  expect(figure({ samples }, 'waitRemoved')).toBe(0.75);
+  expect(figure({ samples, error: 'the last round failed' }, 'waitRemoved')).toBeNaN();
 });
 
-describe('the targets', () => {
-  it('are judged one by one, and name the worst workload', () => {
-    expect(verdicts({ repeat: { samples } })).toEqual([
-      ['94%', 'met'],
-      ['70% (c)', 'MISSED'],
-      ['1.20× (b)', 'MISSED'],
-    ]);
-  });
-
-  it('are never met by a figure that could not be had', () => {
-    const noWait = round(1, 'd', { cold: 100, warm: 100, vmtouch: 100, prefetchd: 100 });
-    expect(verdicts({ repeat: { samples: [...samples, ...noWait] } })[1]).toEqual(['– (d)', 'not measured']);
-    expect(verdicts({ repeat: { samples, error: 'It broke.' } })).toEqual([['–', 'not measured']]);
-  });
-
-  it('stand beside those of vmtouch and, with their ratio, of another checkout', () => {
-    const both = round(1, 'a', {
-      cold: 1100,
-      warm: 100,
-      vmtouch: 300,
-      prefetchd: 200,
-      'prefetchd (other)': 500,
-    });
-    expect(targetsOf({ repeat: { samples: both } }).rows[0].slice(2, 5)).toEqual([
-      '90%',
-      '80%',
-      '60% (1.50×)',
-    ]);
-  });
+test('failures come first, then harm, then gaps, and last what works or costs nothing', () => {
+  const cells = [
+    cell('free', 990, warm),
+    cell('works', 280),
+    cell('gap', 1010),
+    cell('costs', 1500, warm),
+    cell('harm', 2600),
+    cell('fails', 0, { samples: [], error: 'Cannot fork' }),
+  ];
+  expect(cellsTable(cells).rows.map(([name]) => name)).toEqual('fails harm costs gap works free'.split(' '));
 });
 
-describe('the results file', () => {
-  function temporaryFile() {
-    const directory = mkdtempSync(`${tmpdir()}/bench-`);
-    onTestFinished(() => rmSync(directory, { recursive: true }));
-    return `${directory}/results.json`;
-  }
-
-  it('keeps the scenarios that were not measured again', () => {
-    const file = temporaryFile();
-    mergeResults(file, { repeat: { samples }, idle: { error: 'It broke.' } });
-    mergeResults(file, { idle: { cpuMs: 2 } });
-    expect(readResults(file)).toEqual({ repeat: { samples }, idle: { cpuMs: 2 } });
-  });
-
-  it('drops what is no longer measured', () => {
-    const file = temporaryFile();
-    writeFileSync(file, JSON.stringify({ format: 'prefetchd benchmark 1', scenarios: { idle: {} } }));
-    mergeResults(file, { repeat: { samples }, retired: { samples } });
-    mergeResults(file, {});
-    expect(Object.keys(JSON.parse(readFileSync(file, 'utf8')).scenarios)).toEqual(['repeat']);
-  });
-
-  it('is not written over something else', () => {
-    const file = temporaryFile();
-    writeFileSync(file, '{"name":"mine"}');
-    expect(() => mergeResults(file, {})).toThrow(/does not hold benchmark results/);
-    expect(readFileSync(file, 'utf8')).toBe('{"name":"mine"}');
-  });
+test('a cell has the claim beside the measured saving, and its peers and the other checkout beside it', () => {
+  const cells = [
+    cell('sqlite', 2600, { sample: { claimedMs: 76_000 } }),
+    cell('sqlite', 600, { prefetcher: 'other daemon', role: 'other checkout' }),
+    cell('sqlite', 240, { prefetcher: 'exact', role: 'peer' }),
+  ];
+  expect(lines(cellsTable(cells))).toEqual([
+    expect.objectContaining({
+      ...{ 'Wait removed': '−200%', Time: '2.60×', Bytes: '1.50×', Saved: '−1.6 s', Claimed: '76.0 s' },
+      ...{ 'Other checkout': '50%', exact: '95%' },
+    }),
+  ]);
 });
 
-describe('the page', () => {
-  it('has its figures replaced and its method kept', () => {
-    const original = readFileSync('docs/benchmark.md', 'utf8');
-    const { page, chart } = renderPage(original, { repeat: { machine, samples } });
-    expect(page).toContain('| 70% (c) |');
-    expect(page).toContain('Not measured: `repeat-lazy`');
-    expect(chart).toContain('>94%</text>');
-    expect(page.slice(page.indexOf('## Method'))).toBe(original.slice(original.indexOf('## Method')));
-    expect(renderPage(page, { repeat: { machine, samples } }).page).toBe(page);
-  });
+test('the summary keeps the sets apart, and a failure does not hide in a median', () => {
+  const failed = cell('e', 0, { set: 'check', samples: [], error: 'Cannot fork' });
+  const cells = [cell('a', 200), cell('b', 400), cell('c', 800), cell('d', 200, { set: 'check' }), failed];
+  expect(summaryTable(cells).rows).toEqual([
+    ['repeated', 'cloud', 'daemon', '75%', '25% (c)', '1.50×', '–', 'failed (e)', '–'],
+  ]);
+});
+
+const PAGE = readFileSync('docs/benchmark.md', 'utf8');
+const published = JSON.parse(readFileSync('docs/benchmark.json', 'utf8'));
+
+test('the page shows the published run', () => {
+  const words = (text) => text.replace(/[\s-]+/g, ' ');
+  expect(words(renderPage(PAGE, published))).toBe(words(PAGE));
+  expect(JSON.parse(toJson(published))).toEqual(published);
+});
+
+test('only a whole run at one commit is published', () => {
+  const dirty = { ...published.machine, commit: `${published.machine.commit}-dirty` };
+  for (const change of [{ isWhole: false }, { machine: dirty }])
+    expect(() => renderPage(PAGE, { ...published, ...change })).toThrow(/whole table at one commit/);
 });

@@ -3,8 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Stage } from '../../bench/stage.js';
-import { buildImage } from '../../bench/storage/image.js';
-import { openSlowDisk } from '../../bench/storage/slow-disk.js';
+import { cloud } from '../../bench/storage/index.js';
 import { runProgram } from '../../bench/system/entry.js';
 import { createSandbox, inOwnMountNamespace } from '../../bench/system/sandbox.js';
 
@@ -17,23 +16,24 @@ const workload = (...argv) => ({
   name: 'count',
   layer,
   prints: /^1048576/,
-  command: (cwd) => ({ argv, cwd }),
+  command: ({ directory }) => ({ argv, cwd: directory }),
 });
 
 async function main() {
   const sandbox = createSandbox();
-  const stage = new Stage(sandbox, await openSlowDisk(sandbox, await buildImage([layer])));
+  const stage = new Stage(sandbox);
   const count = workload('wc', '-l', 'file');
+  await stage.use(cloud, count);
   const bytes = [];
   for (const cold of [true, false, true]) {
-    if (cold) await stage.makeCold(count, 0, 'cloud');
-    const before = stage.storage.bytesRead();
-    await stage.run(count);
-    bytes.push(stage.storage.bytesRead() - before);
+    if (cold) await stage.makeCold();
+    const before = await stage.disk.settle();
+    await stage.time({ workload: count });
+    bytes.push((await stage.disk.settle()) - before);
   }
   const failures = [];
-  for (const wrong of [workload('false'), workload('true'), workload('echo', '1048576')]) {
-    await stage.run(wrong).catch((error) => failures.push(error.message));
+  for (const wrong of [workload('false'), workload('true')]) {
+    await stage.time({ workload: wrong }).catch((error) => failures.push(error.message));
   }
   console.log(JSON.stringify({ pid: process.pid, top: dirname(sandbox.memory), bytes, failures }));
   await sleep(120_000);

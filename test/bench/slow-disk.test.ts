@@ -42,7 +42,6 @@ describeKernel('the slow disk', () => {
     expect(failures).toEqual([
       expect.stringContaining('failed (1)'),
       expect.stringContaining('did not print'),
-      expect.stringContaining('differs from that of its earlier runs'),
     ]);
   });
 

@@ -1,4 +1,5 @@
-// Prints, as JSON, the nanoseconds that each of four cheap operations takes at best. FILE is what they work on.
+// Prints, as JSON, the milliseconds that a million turns of each cheap operation take at best.
+// FILE is what they work on.
 #define _GNU_SOURCE
 #include <err.h>
 #include <fcntl.h>
@@ -14,6 +15,7 @@ static const char *path;
 static int file, there[2], back[2];
 static char page[PAGE_BYTES];
 
+static int ask_parent(void) { return getppid() >= 0; }
 static int look_up(void) { return stat(path, &(struct stat){0}) == 0; }
 static int read_page(void) { return pread(file, page, PAGE_BYTES, 0) == PAGE_BYTES; }
 static int open_and_close(void) { return close(open(path, O_RDONLY)) == 0; }
@@ -29,7 +31,8 @@ static struct {
   const char *name;
   int (*turn)(void);
   double best_ns;
-} loops[] = {{"stat", look_up, 0}, {"read", read_page, 0}, {"open", open_and_close, 0}, {"pipe", round_trip, 0}};
+} loops[] = {{"getppid", ask_parent, 0},
+             {"stat", look_up, 0}, {"read", read_page, 0}, {"open", open_and_close, 0}, {"pipe", round_trip, 0}};
 enum { KINDS = sizeof loops / sizeof *loops };
 
 // The kinds take turns, so that each meets the machine's quickest moments.
@@ -60,6 +63,6 @@ int main(int argc, char **argv) {
   close(back[1]);
   time_loops();
   for (int kind = 0; kind < KINDS; kind++)
-    printf("%c\"%s\": %.0f", kind == 0 ? '{' : ',', loops[kind].name, loops[kind].best_ns);
+    printf("%c\"%s\": %.1f", kind == 0 ? '{' : ',', loops[kind].name, loops[kind].best_ns);
   puts("}");
 }
