@@ -16,22 +16,25 @@ const STARTS = 'script imports weights node-tool jvm large build';
 const DATA = 'database index walk names dataset';
 
 export const WHOLE: Slice[] = [
-  [STARTS, 'repeated', 'cloud', 'daemon pack rootless-pack warm vmtouch exact'],
-  [`${DATA} opens`, 'repeated', 'cloud', 'daemon pack vmtouch exact'],
-  ['script imports node-tool jvm build', 'new-arguments taught-cached', 'cloud', 'daemon exact'],
+  [STARTS, 'repeated', 'cloud', 'daemon pack rootless-pack vmtouch exact'],
+  ['script imports node-tool', 'repeated', 'cloud', 'warm'],
+  ['database index names', 'repeated', 'cloud', 'daemon pack vmtouch exact'],
+  ['walk opens', 'repeated', 'cloud', 'daemon exact'],
+  ['script imports node-tool build', 'new-arguments taught-cached', 'cloud', 'daemon exact'],
   [DATA, 'new-keys', 'cloud', 'daemon exact'],
   [`${STARTS} ${DATA}`, 'never-seen', 'cloud', 'daemon exact'],
-  [STARTS, 'upgrade-in-place upgrade-beside', 'cloud', 'daemon pack exact'],
+  [STARTS, 'upgrade-in-place upgrade-beside', 'cloud', 'daemon exact'],
   ['script', 'repeated', 'lazy serial narrow local', 'daemon pack exact'],
-  ['walk', 'never-seen', 'serial narrow local', 'daemon'],
+  ['tar rsync', 'never-seen', 'serial narrow local', 'daemon'],
   ['database', 'new-keys', 'serial', 'daemon'],
-  ['node-tool', 'upgrade-beside', 'serial', 'daemon pack'],
-  ['script', 'misled', 'cloud serial narrow', 'daemon'],
+  ['node-tool', 'upgrade-beside', 'cloud serial', 'pack'],
+  ['script', 'misled', 'serial narrow', 'daemon'],
   ['hungry', 'little-memory', 'narrow', 'pack'],
   ['numbered tiles', 'task-limit', 'cloud', 'pack'],
   ['script', 'repeated', 'container lazy-image', 'imported'],
-  ['calls', 'all-warm', 'local', 'daemon paused elsewhere'],
-  ['script build git-status find', 'all-warm', 'local', 'daemon pack'],
+  ['calls script build', 'all-warm', 'local', 'daemon'],
+  ['loops', 'all-warm', 'local', 'paused elsewhere'],
+  ['script', 'all-warm', 'local', 'pack'],
 ];
 
 /** The tuning set's most telling cells: each known harm, each known gap, and a little of what works. */

@@ -1,5 +1,5 @@
 // prefetchd without a daemon: a model that is learned beforehand, from a cached run, and replayed.
-import { chmodSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { behind, behindRoot, type Launch } from '../system/launch.js';
 import { run } from '../system/processes.js';
 import { programOf } from '../system/project.js';
@@ -14,7 +14,10 @@ const withRoot: Method = ({ stage, lessons, checkout }, model) => {
 
 /** As the recipe for a Dockerfile has it. */
 const withoutRoot: Method = async ({ stage, lessons, checkout }, model) => {
-  const log = `${stage.out}/strace.log`;
+  const log = `${model}.strace`;
+  // Not among the workload's output, which it may read itself.
+  writeFileSync(log, '');
+  chownSync(log, stage.sandbox.uid, stage.sandbox.uid);
   await stage.time({
     ...lessons.at(-1)!,
     wrap: (launch) => behind(['/usr/bin/strace', '-f', '-y', '-o', log], launch),
@@ -22,10 +25,11 @@ const withoutRoot: Method = async ({ stage, lessons, checkout }, model) => {
   await run([...programOf(checkout), 'learn', '--trace', log, '-o', model]);
 };
 
-async function modelOf(school: School, method: Method): Promise<string> {
+/** A directory with `model` and `pack`. */
+function learned(school: School, method: Method): Promise<string> {
   const { stage, lessons, checkout, once } = school;
   const lesson = lessons.at(-1)!;
-  const directory = await once([method.name, checkout, keyOf(lesson)], (place) =>
+  return once([method.name, checkout, keyOf(lesson)], (place) =>
     stage.arranged(lesson, async () => {
       await stage.makeCold(true);
       await stage.time(lesson);
@@ -34,7 +38,6 @@ async function modelOf(school: School, method: Method): Promise<string> {
       chmodSync(`${place}/model`, 0o644);
     }),
   );
-  return directory;
 }
 
 const suits: Prefetcher['suits'] = ({ workload, condition, storage }) =>
@@ -47,7 +50,7 @@ function packLearned(name: string, method: Method, packages?: string[]): Prefetc
     packages,
     suits,
     async learn(school) {
-      const directory = await modelOf(school, method);
+      const directory = await learned(school, method);
       const installed = `${school.stage.sandbox.root}/pack`;
       return async () => {
         await run(['install', '--mode=755', `${directory}/pack`, installed]);
@@ -80,7 +83,7 @@ export const warm: Prefetcher = {
   name: 'warm',
   suits,
   async learn(school) {
-    const model = `${await modelOf(school, withRoot)}/model`;
+    const model = `${await learned(school, withRoot)}/model`;
     const { node, script, settings } = await withinReach(school);
     // The library path is meant for the workload, so Node learns of it only once it has loaded its own.
     function wrap({ env: { LD_LIBRARY_PATH, ...env }, ...rest }: Launch): Launch {

@@ -9,7 +9,7 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { LOOPS = 400, TURNS = 200, PAGE_BYTES = 4096 };
+enum { LOOPS = 200, TURNS = 200, PAGE_BYTES = 4096 };
 
 static const char *path;
 static int file, there[2], back[2];
