@@ -28,11 +28,6 @@ static struct rusage usage_now(void) {
   return usage;
 }
 
-static bool has_waited_since(struct rusage before) {
-  struct rusage now = usage_now();
-  return now.ru_nvcsw > before.ru_nvcsw || now.ru_inblock > before.ru_inblock;
-}
-
 // A thread also sleeps for blocks that another has asked for, and one trip can bring many blocks. A server's answers
 // are not counted as blocks at all.
 static long trips_between(const struct order *order, struct rusage before, struct rusage after) {
@@ -82,8 +77,9 @@ static int read_pages(const struct order *order, const struct file *file, struct
   double start_ms = now_ms();
   int result = fetch(file, &pieces, order->flags & OWN_PAGES);
   report->head.read_ms = now_ms() - start_ms;
-  // The kernel hides which pages of another's file are cached, but they were if reading them took no wait.
-  if (result == 0 && !file->owned && !has_waited_since(before)) report->head.bytes = report->head.requests = 0;
+  // The kernel hides which pages of another's file are cached, but they were if reading them took no trip.
+  if (result == 0 && !file->owned && trips_between(order, before, usage_now()) == 0)
+    report->head.bytes = report->head.requests = 0;
   if (report->head.requests > 0) *sample = pieces.at[0];
   free(pieces.at);
   return result == 0 && report->head.requests == 0 && later_bytes == 0 ? RESIDENT : result;
