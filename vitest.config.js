@@ -7,7 +7,8 @@ const makeNamespaces = readdirSync('test', { recursive: true })
   .map((name) => `test/${name}`)
   .filter(
     (path) =>
-      path.endsWith('.test.ts') && /'(unshare|runc)'|support\/container\./.test(readFileSync(path, 'utf8')),
+      path.endsWith('.test.ts') &&
+      /'(unshare|runc)'|support\/container\.|bench\/.*-fixture/.test(readFileSync(path, 'utf8')),
   );
 
 // Limits that catch a hang. No test asserts a time.

@@ -42,7 +42,7 @@ async function memoryAndIdleTime(stage: Stage): Promise<Record<string, string>> 
   const daemon = await Daemon.start(stage.sandbox, [...programOf(PROJECT), 'run']);
   let files = 0;
   for (let runs = 0; runs < 2 || (files < MANY_FILES && runs < MOST_RUNS); runs++) {
-    await stage.makeCold(true);
+    await stage.emptyAndHurry();
     await stage.time({ workload: manyFiles });
     files = (await daemon.settledStatus()).model.files;
   }

@@ -51,13 +51,12 @@ export class Daemon {
       return (await client.status().catch(() => undefined))?.state === 'running';
     };
     await until('prefetchd to be running', isRunning, { everyMs: 25, timeoutMs: START_TIMEOUT_MS });
-    return new Daemon(server, client, state);
+    return new Daemon(server, client);
   }
 
   private constructor(
     private readonly server: Started,
     readonly client: Client,
-    readonly state: string,
   ) {}
 
   get pid(): number {

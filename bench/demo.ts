@@ -15,7 +15,7 @@ import { runProgram } from './system/entry.js';
 import { progress } from './system/progress.js';
 import { PROJECT } from './system/project.js';
 import { createSandbox, inOwnMountNamespace } from './system/sandbox.js';
-import { WORKLOADS } from './workloads/index.js';
+import { SETS } from './workloads/index.js';
 import type { Workload } from './workloads/workload.js';
 
 const ROUNDS = 3;
@@ -50,10 +50,10 @@ async function demonstrate(workload: Workload): Promise<void> {
 }
 
 await runProgram(() => {
-  const choices = WORKLOADS.filter(({ kind }) => kind !== 'calls').map(({ name }) => name);
+  const choices = SETS.tuning.filter(({ kind }) => kind !== 'calls').map(({ name }) => name);
   const given = commandLine(process.argv.slice(2), 'sudo npm run demo -- [--workload NAME]')
     .option('workload', { describe: 'What to run', choices, default: 'eslint', requiresArg: true })
     .parseSync();
-  const workload = WORKLOADS.find(({ name }) => name === [given.workload].flat().at(-1))!;
+  const workload = SETS.tuning.find(({ name }) => name === [given.workload].flat().at(-1))!;
   return inOwnMountNamespace(() => demonstrate({ ...workload, earlier: undefined }));
 });

@@ -12,6 +12,8 @@ import { Stage } from './stage.js';
 import { buildImage } from './storage/image.js';
 import { runProgram } from './system/entry.js';
 import { progress } from './system/progress.js';
+import { PROJECT } from './system/project.js';
+import { run } from './system/processes.js';
 import { createSandbox, inOwnMountNamespace } from './system/sandbox.js';
 import { placeFor } from './workloads/inputs.js';
 
@@ -45,7 +47,8 @@ async function benchmark({ entries, isWhole, rounds, against, json }: Options): 
   for (const table of [cellsTable(results.cells), summaryTable(results.cells)])
     console.log(toTerminal(table));
   if (isWhole) {
-    Object.assign(results, { costs: await measureCosts(stage), isWhole });
+    results.costs = await measureCosts(stage);
+    results.isWhole = (await commitOf(PROJECT)) === machine.commit;
     save();
     console.log(toTerminal(costsTable(results)));
   }
@@ -59,6 +62,7 @@ await runProgram(() => {
   return inOwnMountNamespace(async () => {
     // Better to refuse the file now than after the first workload.
     if (!options.prepare) closeSync(openSync(placeFor(options.json), 'a'));
+    if (options.against) await run([`${options.against}/scripts/setup.sh`, 'build']);
     await prepare(options.entries);
     if (options.isWhole) await buildImage([manyFiles.layer]);
     if (!options.prepare) await benchmark(options);

@@ -12,6 +12,7 @@ import { progress } from './system/progress.js';
 import { PROJECT } from './system/project.js';
 import { type Cell, nameOf } from './table.js';
 import { setOf } from './workloads/index.js';
+import { workOf } from './workloads/workload.js';
 
 /** A cell with the checkout whose prefetchd it measures. */
 export type Entry = Cell & { checkout: string };
@@ -22,9 +23,14 @@ const WARM_RUNS = { afterCold: 3, helped: 8, aloneOnEachSide: 4 };
 type Parts = Record<string, number>;
 type Begin = () => Help | Promise<Help>;
 
+const NO_HELP: Begin = () => ({});
+
 interface Timed extends Pick<Sample, 'bytes' | 'claimedMs' | 'verdict' | 'cpuMs'> {
   parts: Parts;
 }
+
+const labelOf = (entry: Entry) =>
+  nameOf(entry) + (entry.checkout === PROJECT ? '' : ' of the other checkout');
 
 const medians = (runs: Parts[]): Parts =>
   Object.fromEntries(Object.keys(runs[0]).map((part) => [part, median(runs.map((parts) => parts[part]))]));
@@ -38,13 +44,13 @@ class Measurement {
   learn(entry: Entry): Promise<Begin> {
     const { stage } = this;
     const { workload, condition, storage, prefetcher, checkout } = entry;
-    const place = storage.school ?? cloud;
+    const taughtOn = storage.taughtOn ?? cloud;
     const once: School['once'] = (key, learn) =>
-      this.#once([place.name, key], async () => {
-        progress(`${nameOf(entry)}: learning`);
+      this.#once([taughtOn.name, key], async () => {
+        progress(`${labelOf(entry)}: learning`);
         const directory = mkdtempSync(`${stage.sandbox.state}/learned-`);
         chmodSync(directory, 0o755);
-        await stage.use(place, workload, condition.layers);
+        await stage.use(taughtOn, workload, condition.layers);
         await learn(directory).finally(killDaemons);
         return directory;
       });
@@ -57,10 +63,10 @@ class Measurement {
     await this.stage.use(storage, workload, condition.layers);
     // Conditions that differ only in their lessons time the very same run.
     const sameRun = [round, storage.name, condition.around && condition.name];
-    const helped = () => this.#helped(entry, begin).finally(killDaemons);
+    const helped = () => this.#timed(entry, begin).finally(killDaemons);
     let alone: Timed, warm: Parts | undefined, timed: Timed;
     if (condition.isWarm) {
-      await this.stage.makeCold(true);
+      await this.stage.emptyAndHurry();
       const before = (await this.#runs(entry, 1 + WARM_RUNS.aloneOnEachSide)).slice(1);
       timed = await helped();
       alone = { parts: medians([...before, ...(await this.#runs(entry, WARM_RUNS.aloneOnEachSide))]) };
@@ -68,10 +74,7 @@ class Measurement {
       [alone, warm] = await this.#once(
         sameRun,
         async () =>
-          [
-            await this.#helped(entry, () => ({})),
-            storage.isFast ? undefined : await this.#warm(entry),
-          ] as const,
+          [await this.#timed(entry, NO_HELP), storage.isFast ? undefined : await this.#warm(entry)] as const,
       );
       timed = await (prefetcher.isPeer ? this.#once([sameRun, prefetcher.name], helped) : helped());
     }
@@ -86,13 +89,13 @@ class Measurement {
   /** A first run outside the condition, so that what the files need is not charged to a limit of its. */
   async #warm(row: Row): Promise<Parts> {
     if (row.condition.around) {
-      await this.stage.makeCold(true);
+      await this.stage.emptyAndHurry();
       await this.stage.time({ workload: row.workload });
     }
     return medians(await this.#runs(row, WARM_RUNS.afterCold));
   }
 
-  async #helped(row: Row, begin: Begin): Promise<Timed> {
+  async #timed(row: Row, begin: Begin): Promise<Timed> {
     const help = await begin();
     const { daemon } = help;
     const { isWarm } = row.condition;
@@ -131,54 +134,60 @@ class Measurement {
   }
 }
 
-function newResult({ workload, condition, storage, prefetcher, checkout }: Entry, part: string): Result {
+/** How far a cell has come. */
+interface Progress {
+  entry: Entry;
+  begin?: Begin;
+  rounds: Record<string, Sample>[];
+  error?: string;
+}
+
+/** One for each part of the workload. */
+function resultsOf({ entry, rounds, error }: Progress): Result[] {
+  const { workload, condition, storage, prefetcher, checkout } = entry;
   const role = prefetcher.isPeer ? 'peer' : checkout === PROJECT ? 'own' : 'other checkout';
-  return {
+  return (rounds.length > 0 ? Object.keys(rounds[0]) : ['']).map((part) => ({
     set: setOf(workload),
     workload: part ? `${workload.name}/${part}` : workload.name,
+    work: workOf(workload),
     condition: condition.name,
     storage: storage.name,
     prefetcher: role === 'other checkout' ? `other ${prefetcher.name}` : prefetcher.name,
     role,
-    samples: [],
-  };
+    samples: rounds.map((parts) => parts[part]),
+    error,
+  }));
 }
 
-/** `entries` are of one workload. One that fails has an error in its result, and costs no other its own. */
+/** `entries` are of one workload. One that fails has an error in its results, and costs no other its own. */
 export async function measure(stage: Stage, entries: Entry[], rounds: number): Promise<Result[]> {
   const measurement = new Measurement(stage);
-  const results = new Map<string, Result>();
-  function resultOf(entry: Entry, part = ''): Result {
-    const key = JSON.stringify([nameOf(entry), entry.checkout, part]);
-    return results.get(key) ?? results.set(key, newResult(entry, part)).get(key)!;
-  }
-  const learned = new Map<Entry, Begin>();
-  function fail(entry: Entry, error: unknown): void {
-    progress(`${nameOf(entry)} failed: ${messageOf(error)}`);
-    resultOf(entry).error = messageOf(error);
-    learned.delete(entry);
-  }
+  const closeStage = () =>
+    stage.close().catch((error) => progress(`Cannot close a disk: ${messageOf(error)}`));
+  const cells = entries
+    .toSorted((a, b) => a.storage.name.localeCompare(b.storage.name))
+    .map((entry) => ({ entry, rounds: [] }) as Progress);
 
-  for (const entry of entries.toSorted((a, b) => a.storage.name.localeCompare(b.storage.name))) {
-    await measurement.learn(entry).then(
-      (begin) => learned.set(entry, begin),
-      (error) => fail(entry, error),
-    );
-  }
-  for (let round = 1; round <= rounds; round++) {
-    for (const [entry, begin] of learned) {
-      try {
-        for (const [part, sample] of Object.entries(await measurement.sample(entry, begin, round))) {
-          const result = resultOf(entry, part);
-          result.samples.push(sample);
-          const times = `${formatDuration(sample.elapsedMs)} against ${formatDuration(sample.aloneMs)}`;
-          progress(`${result.workload} ${result.condition} ${result.storage} ${result.prefetcher}: ${times}`);
-        }
-      } catch (error) {
-        fail(entry, error);
-      }
+  async function advance(step: (cell: Progress) => Promise<unknown>): Promise<void> {
+    for (const cell of cells.filter(({ error }) => error === undefined)) {
+      await step(cell).catch((error) => {
+        progress(`${labelOf(cell.entry)} failed: ${(cell.error = messageOf(error))}`);
+        return closeStage();
+      });
     }
   }
-  await stage.close();
-  return [...results.values()];
+
+  await advance(async (cell) => (cell.begin = await measurement.learn(cell.entry)));
+  for (let round = 1; round <= rounds; round++) {
+    await advance(async (cell) => {
+      const parts = await measurement.sample(cell.entry, cell.begin!, round);
+      cell.rounds.push(parts);
+      const times = Object.values(parts).map((each) =>
+        [each.elapsedMs, each.aloneMs].map(formatDuration).join(' against '),
+      );
+      progress(`${labelOf(cell.entry)}: ${times.join(', ')}`);
+    });
+  }
+  await closeStage();
+  return cells.flatMap(resultsOf);
 }

@@ -41,8 +41,8 @@ export function commandLine(args: string[], usage: string) {
 }
 
 function otherCheckout(path: string): string {
-  if (!existsSync(`${userPath(path)}/dist/.built`))
-    throw new Error(`${path} is not a built checkout of prefetchd. Run "npm ci" there.`);
+  if (!existsSync(`${userPath(path)}/bin/prefetchd.cjs`))
+    throw new Error(`${path} is not a checkout of prefetchd.`);
   if (userPath(path) === PROJECT) throw new Error(`${path} is this checkout. Name another.`);
   return userPath(path);
 }
@@ -77,7 +77,7 @@ export function parseOptions(args: string[]): Options {
         default: 1,
         coerce: positiveInteger,
       },
-      against: { ...one, describe: 'Measure this built checkout too', coerce: otherCheckout },
+      against: { ...one, describe: 'Measure this checkout too', coerce: otherCheckout },
       json: {
         ...one,
         describe: 'The results file to write; by default build/benchmark.json',

@@ -60,9 +60,14 @@ export class Stage {
     await disk?.close();
   }
 
-  async makeCold(untimed = false): Promise<void> {
-    await this.disk.empty(untimed);
+  async makeCold(): Promise<void> {
+    await this.disk.empty();
     await sleep(AFTER_MOUNT_MS);
+  }
+
+  /** Leaves nothing cached either, but turns the storage's delays off, for runs that are not timed. */
+  emptyAndHurry(): Promise<void> {
+    return this.disk.empty(true);
   }
 
   /** Does `work` while the files lie as `run` needs them. */
@@ -89,11 +94,13 @@ export class Stage {
     const wrapped = wrap(this.disk.launch?.() ?? this.#prepare(what));
     const { argv, uid, ...options } = workload.listens ? behindRoot(['unshare', '--net'], wrapped) : wrapped;
     const startMs = performance.now();
-    const running = run(argv, { ...options, uid, gid: uid, timeout: TIMEOUT_MS });
-    const [[output, elapsedMs]] = await Promise.all([
-      running.then((printed) => [printed, performance.now() - startMs] as const),
-      alongside?.(),
-    ]);
+    const timed = run(argv, { ...options, uid, gid: uid, timeout: TIMEOUT_MS }).then(
+      (printed) => [printed, performance.now() - startMs] as const,
+    );
+    const both = [timed, alongside?.()] as const;
+    // Neither may run on into the next cell.
+    await Promise.allSettled(both);
+    const [[output, elapsedMs]] = await Promise.all(both);
     if (!workload.prints.test(output)) {
       throw new Failure(`${workload.name} did not print ${workload.prints}, but:\n${output.slice(0, 1000)}`);
     }

@@ -4,6 +4,7 @@ import { PREFETCHERS } from './prefetchers/index.js';
 import type { Prefetcher, Row } from './prefetchers/prefetcher.js';
 import { STORAGE } from './storage/index.js';
 import { WORKLOADS } from './workloads/index.js';
+import { KINDS } from './workloads/workload.js';
 
 export interface Cell extends Row {
   prefetcher: Prefetcher;
@@ -12,14 +13,12 @@ export interface Cell extends Row {
 /** Names with spaces between them. A kind stands for its workloads in both sets. */
 export type Slice = [workloads: string, conditions: string, storage: string, prefetchers: string];
 
-const STARTS = 'script imports weights node-tool jvm large build';
-const DATA = 'database index walk names dataset';
+const [STARTS, DATA] = [KINDS.starts.join(' '), KINDS.data.join(' ')];
 
 export const WHOLE: Slice[] = [
-  [STARTS, 'repeated', 'cloud', 'daemon pack rootless-pack vmtouch exact'],
-  ['script imports node-tool', 'repeated', 'cloud', 'warm'],
+  [STARTS, 'repeated', 'cloud', 'daemon pack rootless-pack warm vmtouch exact'],
   ['database index names', 'repeated', 'cloud', 'daemon pack vmtouch exact'],
-  ['walk opens', 'repeated', 'cloud', 'daemon exact'],
+  ['opens', 'repeated', 'cloud', 'daemon exact'],
   ['script imports node-tool build', 'new-arguments taught-cached', 'cloud', 'daemon exact'],
   [DATA, 'new-keys', 'cloud', 'daemon exact'],
   [`${STARTS} ${DATA}`, 'never-seen', 'cloud', 'daemon exact'],

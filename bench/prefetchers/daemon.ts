@@ -18,7 +18,7 @@ function taught(school: School): Promise<string> {
   const key = ['daemon', checkout, ...lessons.map((lesson) => [keyOf(lesson), lesson.cached])];
   return once(key, async (state) => {
     if (lessons.length === 0) return;
-    await stage.makeCold(true);
+    await stage.emptyAndHurry();
     for (const lesson of lessons.filter(({ cached }) => cached)) await stage.time(lesson);
     const daemon = await start(school, { state });
     for (const lesson of lessons) {

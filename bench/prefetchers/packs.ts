@@ -29,13 +29,13 @@ const withoutRoot: Method = async ({ stage, lessons, checkout }, model) => {
 function learned(school: School, method: Method): Promise<string> {
   const { stage, lessons, checkout, once } = school;
   const lesson = lessons.at(-1)!;
-  return once([method.name, checkout, keyOf(lesson)], (place) =>
+  return once([method.name, checkout, keyOf(lesson)], (into) =>
     stage.arranged(lesson, async () => {
-      await stage.makeCold(true);
+      await stage.emptyAndHurry();
       await stage.time(lesson);
-      await method(school, `${place}/model`);
-      await run([...programOf(checkout), 'pack', `${place}/model`, '-o', `${place}/pack`]);
-      chmodSync(`${place}/model`, 0o644);
+      await method(school, `${into}/model`);
+      await run([...programOf(checkout), 'pack', `${into}/model`, '-o', `${into}/pack`]);
+      chmodSync(`${into}/model`, 0o644);
     }),
   );
 }

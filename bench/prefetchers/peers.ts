@@ -10,8 +10,8 @@ const TOUCH_ALL_LISTS = `for list; do vmtouch -qt -b "$list" & all="$all $!"; do
 for each in $all; do wait "$each" || exit; done`;
 
 async function recorded({ stage, row: { workload, condition }, once }: School) {
-  const directory = await once(['recording', condition.layers?.map(({ name }) => name)], async (place) =>
-    writeFileSync(`${place}/extents`, JSON.stringify(await record(stage, { workload }))),
+  const directory = await once(['recording', condition.layers?.map(({ name }) => name)], async (into) =>
+    writeFileSync(`${into}/extents`, JSON.stringify(await record(stage, { workload }))),
   );
   return { directory, extents: JSON.parse(readFileSync(`${directory}/extents`, 'utf8')) as Extent[] };
 }

@@ -68,7 +68,7 @@ async function pagesAddedDuring(uid: number, work: () => Promise<unknown>): Prom
 export async function record(stage: Stage, what: Run): Promise<Extent[]> {
   const { root, uid } = stage.sandbox;
   const setReadAhead = (sectors: number) => run(['blockdev', '--setra', sectors, stage.disk.device!]);
-  await stage.makeCold(true);
+  await stage.emptyAndHurry();
   await setReadAhead(0);
   const events = await pagesAddedDuring(uid, () => stage.time(what)).finally(() =>
     setReadAhead(READ_AHEAD_SECTORS),

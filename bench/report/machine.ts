@@ -15,7 +15,7 @@ async function firstLine(...command: string[]): Promise<string> {
 
 export async function commitOf(checkout: string): Promise<string> {
   const git = ['git', '-C', checkout, '-c', `safe.directory=${checkout}`, '--no-optional-locks'];
-  return (await firstLine(...git, 'describe', '--always', '--dirty')) || 'unknown';
+  return (await firstLine(...git, 'describe', '--always', '--dirty', '--exclude=*')) || 'unknown';
 }
 
 export async function describeMachine(): Promise<MachineFacts> {

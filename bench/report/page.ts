@@ -11,7 +11,7 @@ const WORST_CELLS = 40;
 /** `page` with its generated part made anew from `results`. */
 export function renderPage(page: string, results: Results): string {
   const { machine, against, isWhole, minutes, cells } = results;
-  if (!isWhole || machine.commit.endsWith('-dirty')) {
+  if (!isWhole || !/^[0-9a-f]{7,}$/.test(machine.commit)) {
     throw new BadInput(
       'Only a finished run of the whole table at one commit is published. Commit, and run "sudo npm run bench".',
     );

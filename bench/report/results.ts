@@ -1,4 +1,5 @@
 import type { SetName } from '../workloads/index.js';
+import type { Work } from '../workloads/workload.js';
 import type { MachineFacts } from './machine.js';
 import { median } from './statistics.js';
 
@@ -11,7 +12,7 @@ export interface Sample {
   warmMs?: number;
   elapsedMs: number;
   bytes?: number;
-  /** What `status` says that the daemon saved, less what it says that it cost. */
+  /** The saving that `status` gives right after the run, less the cost that it has counted by then. */
   claimedMs?: number;
   verdict?: string;
   /** Of the daemon, its readers and bpftrace, for each run. */
@@ -21,6 +22,7 @@ export interface Sample {
 export interface Result {
   set: SetName;
   workload: string;
+  work: Work;
   condition: string;
   storage: string;
   prefetcher: string;
@@ -34,7 +36,7 @@ export interface Results {
   machine: MachineFacts;
   /** The other checkout's commit. */
   against?: string;
-  /** It is the whole table. */
+  /** It is the whole table, and the commit was the same at its end. */
   isWhole: boolean;
   minutes: number;
   cells: Result[];

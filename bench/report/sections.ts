@@ -20,6 +20,11 @@ function gainOf(result: Result | undefined): string {
   return Number.isNaN(removed) ? times(figure(result, 'timeRatio')) : percent(removed);
 }
 
+function claimOf(result: Result): string {
+  const verdict = result.samples.at(-1)?.verdict;
+  return duration(figure(result, 'claimedMs')) + (verdict ? `, ${verdict}` : '');
+}
+
 /** This checkout's cells, worst first. The peers and the other checkout stand beside the cells of their row. */
 export function cellsTable(results: Result[]): Table {
   const peers = [
@@ -32,33 +37,33 @@ export function cellsTable(results: Result[]): Table {
     );
   const own = results.filter(({ role }) => role === 'own');
   // A peer that has no cell to stand beside gets a line of its own.
-  const alone = results.filter((each) => !own.some((other) => rowOf(other).join() === rowOf(each).join()));
+  const unpaired = results.filter((each) => !own.some((other) => rowOf(other).join() === rowOf(each).join()));
   return {
     title: 'Cells, worst first',
     head: [
       ...['Workload', 'Condition', 'Storage', 'Prefetcher', 'Alone', 'Warm', 'Wait removed', 'Time', 'Bytes'],
       ...['Saved', 'Claimed', 'CPU', ...(hasOther ? ['Other checkout'] : []), ...peers],
     ],
-    rows: worstFirst([...own, ...alone]).map((result) => [
+    rows: worstFirst([...own, ...unpaired]).map((result) => [
       result.set === 'check' ? `${result.workload} ✓` : result.workload,
       ...[result.condition, result.storage, result.prefetcher],
       ...[duration(figure(result, 'aloneMs')), duration(figure(result, 'warmMs'))],
       result.error ? 'failed' : percent(figure(result, 'waitRemoved')),
       ...[times(figure(result, 'timeRatio')), times(figure(result, 'byteRatio'))],
-      ...(['savedMs', 'claimedMs', 'cpuMs'] as const).map((name) => duration(figure(result, name))),
+      ...[duration(figure(result, 'savedMs')), claimOf(result), duration(figure(result, 'cpuMs'))],
       ...[...(hasOther ? [`other ${result.prefetcher}`] : []), ...peers].map((name) => beside(result, name)),
     ]),
   };
 }
 
-/** The median and the worst of the gains, and the median of the bytes. */
+/** The median of the gains with the number of cells, the worst of them, and the median of the bytes. */
 function summaryOf(results: Result[]): string[] {
   if (results.length === 0) return [NONE, NONE, NONE];
   const ranked = worstFirst(results);
   const middle = (name: Parameters<typeof figure>[1]) => median(results.map((each) => figure(each, name)));
   const removed = middle('waitRemoved');
   return [
-    Number.isNaN(removed) ? times(middle('timeRatio')) : percent(removed),
+    `${Number.isNaN(removed) ? times(middle('timeRatio')) : percent(removed)} of ${results.length}`,
     `${gainOf(ranked[0])} (${ranked[0].workload})`,
     times(middle('byteRatio')),
   ];
@@ -66,22 +71,25 @@ function summaryOf(results: Result[]): string[] {
 
 /** Both sets side by side, so that a gap between them shows. */
 export function summaryTable(results: Result[]): Table {
-  const keyOf = ({ condition, storage, prefetcher }: Result) => [condition, storage, prefetcher];
+  const keyOf = ({ condition, storage, work, prefetcher }: Result) => [condition, storage, work, prefetcher];
+  // A peer takes no lesson, so other conditions would repeat its figures.
+  const shown = results.filter(({ role, condition }) => role !== 'peer' || condition === 'repeated');
   const sets = (['tuning', 'check'] as const).filter((set) => results.some((each) => each.set === set));
   return {
     title: 'Summary',
     head: [
       'Condition',
       'Storage',
+      'Work',
       'Prefetcher',
       ...sets.flatMap((set) => [`Median, ${set} set`, 'Worst', 'Bytes']),
     ],
-    rows: groupsOf(results, keyOf)
+    rows: groupsOf(shown, keyOf)
       .map((group) => [
         ...keyOf(group[0]),
         ...sets.flatMap((set) => summaryOf(group.filter((each) => each.set === set))),
       ])
-      .sort((a, b) => a[0].localeCompare(b[0]) || a[1].localeCompare(b[1])),
+      .sort((a, b) => a.slice(0, 3).join().localeCompare(b.slice(0, 3).join())),
   };
 }
 

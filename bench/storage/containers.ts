@@ -44,10 +44,10 @@ const openPodman: Storage['open'] = async (sandbox, contents) => {
   };
 };
 
-const school: Storage = { name: 'first-node', holdsImage: true, open: openPodman };
+const firstNode: Storage = { name: 'first-node', holdsImage: true, open: openPodman };
 
 /** Podman's store lies on the cloud disk. */
-export const container: Storage = { ...school, name: 'container', school };
+export const container: Storage = { ...firstNode, name: 'container', taughtOn: firstNode };
 
 /** containerd pulls an eStargz image from a registry that is as far away as lazy storage. The pull is not timed. */
 export const lazyImage: Storage = {

@@ -21,11 +21,12 @@ export async function formatImage(tree: string, image: string, spareMebibytes = 
 export async function buildImage(layers: Layer[]): Promise<string> {
   const built: string[] = [];
   for (const layer of layers) built.push(await buildLayer(layer));
-  const directory = await cached('image', built, async (draft) => {
+  const directory = await cached('disk', built, async (draft) => {
     progress(`Building a disk image of ${layers.map((layer) => layer.name).join(', ')}`);
     const tree = `${draft}/tree`;
     mkdirSync(tree);
-    for (const [at, { name }] of layers.entries()) await run(['cp', '-al', built[at], `${tree}/${name}`]);
+    // Layers may be hard links to the same packages. Reading one release must not warm another.
+    for (const [at, { name }] of layers.entries()) await run(['cp', '-a', built[at], `${tree}/${name}`]);
     await formatImage(tree, `${draft}/disk.img`);
     rmSync(tree, { recursive: true });
   });

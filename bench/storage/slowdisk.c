@@ -3,15 +3,18 @@
 // A read waits for a free channel, holds it for the latency, then crosses a link shared by all.
 // Writes take no time and stay in memory: the image file never changes.
 // Writing "LATENCY_US MB_PER_S CHANNELS" to MOUNTPOINT/timing changes the timing.
+#define _GNU_SOURCE
 #define FUSE_USE_VERSION 35
 #include <errno.h>
 #include <fcntl.h>
 #include <fuse_lowlevel.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/mount.h>
 #include <sys/prctl.h>
 #include <time.h>
 #include <unistd.h>
@@ -144,6 +147,10 @@ int main(int argc, char **argv) {
       .write = on_write};
   struct fuse_session *session = fuse_session_new(&args, &ops, sizeof ops, NULL);
   if (!session || fuse_session_mount(session, argv[2])) return fail("cannot mount");
+  // The last process of a namespace unmounts its file systems as it ends. This one would wait for ever for its own
+  // answer to the last write.
+  if (unshare(CLONE_NEWNS) || mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) || umount2(argv[2], MNT_DETACH))
+    return fail("cannot leave the mount namespace");
 
   pthread_t replier;
   pthread_create(&replier, NULL, reply_when_due, NULL);

@@ -39,7 +39,7 @@ export interface Disk {
 export interface Storage {
   name: string;
   /** Where lessons are given, if not on `cloud`. */
-  school?: Storage;
+  taughtOn?: Storage;
   /** Workloads run in a container there, which only a daemon can help. */
   holdsImage?: true;
   /** It is so fast that only a prefetcher's cost can be measured. */

@@ -1,6 +1,6 @@
 import { spawn, type SpawnOptions, spawnSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Failure } from '#prefetchd/base/failure.js';
+import { codeOf, Failure } from '#prefetchd/base/failure.js';
 import { atExit } from './cleanup.js';
 
 const KEPT_ERROR_CHARACTERS = 4000;
@@ -27,7 +27,6 @@ export interface Started {
   kill(): void;
   signal(name: NodeJS.Signals): void;
   output(): string;
-  isRunning(): boolean;
   assertRunning(name: string): void;
 }
 
@@ -35,15 +34,22 @@ export interface Started {
  * Starts a process in a group of its own, which is killed at exit. A Ctrl-C therefore reaches only the
  * benchmark, which takes things down in order.
  */
-export function start(argv: Argv, options: SpawnOptions = {}): Started {
+export function start(argv: Argv, { timeout, ...options }: SpawnOptions = {}): Started {
   const [program, ...args] = argv.map(String);
   const child = spawn(program, args, { stdio: ['ignore', 'pipe', 'pipe'], detached: true, ...options });
   let running = true;
   let stdout = '';
   let stderr = '';
+  let isClosed = false;
+  // Its children may outlive it, and hold its output open.
   const kill = atExit(() => {
-    if (running && child.pid) process.kill(-child.pid, 'SIGKILL');
+    try {
+      if (!isClosed && child.pid) process.kill(-child.pid, 'SIGKILL');
+    } catch (error) {
+      if (codeOf(error) !== 'ESRCH') throw error;
+    }
   });
+  const timer = timeout === undefined ? undefined : setTimeout(kill, timeout);
   child.stdout?.setEncoding('utf8').on('data', (text: string) => (stdout += text));
   child.stderr?.setEncoding('utf8').on('data', (text: string) => {
     stderr = (stderr + text).slice(-KEPT_ERROR_CHARACTERS);
@@ -52,7 +58,8 @@ export function start(argv: Argv, options: SpawnOptions = {}): Started {
   child.on('exit', () => (running = false));
   const ended = new Promise<Ending>((resolve) => {
     child.on('close', (code, signal) => {
-      running = false;
+      [running, isClosed] = [false, true];
+      clearTimeout(timer);
       kill();
       resolve({ status: signal ?? code, stdout, stderr });
     });
@@ -63,7 +70,6 @@ export function start(argv: Argv, options: SpawnOptions = {}): Started {
     kill,
     signal: (name) => child.kill(name),
     output: () => stdout,
-    isRunning: () => running,
     assertRunning(name) {
       if (!running) throw new Failure(`${name} ended early.\n${stderr || stdout}`.trim());
     },

@@ -4,9 +4,6 @@ import { fileURLToPath } from 'node:url';
 /** The checkout that holds this benchmark. */
 export const PROJECT = resolve(fileURLToPath(import.meta.url), '../../..');
 
-/** Runs the benchmark's own source. The working directory must be PROJECT. */
-export const NODE_WITH_TYPES = [process.execPath, '--import', 'tsx'];
-
 /** The command `prefetchd` of a built checkout. */
 export function programOf(checkout: string): [node: string, script: string] {
   return [process.execPath, `${checkout}/bin/prefetchd.cjs`];

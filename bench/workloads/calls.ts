@@ -42,7 +42,7 @@ export const i386 = reader('i386', 'with 32-bit calls', 400, ['-m32', '-static',
 
 export const loops: Workload = {
   name: 'loops',
-  title: 'loops of one system call, a million turns each',
+  title: 'loops of one system call, each at its quickest',
   kind: 'calls',
   layer: program('tight-loops', ['file'], MIB),
   prints: /"pipe": \d/,

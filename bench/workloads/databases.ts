@@ -40,9 +40,11 @@ const NOBODY = 65534;
 
 /** Runs `work` between the start and the stop of a server that has only a Unix socket, in `out`. */
 function withPostgres(work: string, { directory, out, variant }: Place) {
-  const start = `pg_ctl start -s -l "$PGHOST/log" -o "-k $PGHOST -c listen_addresses= -c max_wal_size=64MB"`;
+  // pg_ctl would start it in a session of its own, where nothing could end it with the rest.
+  const start = `postgres -k "$PGHOST" -c listen_addresses= -c max_wal_size=64MB 2>"$PGHOST/log" &
+until grep -qs ^ready "$PGDATA/postmaster.pid"; do kill -0 $!; sleep 0.1; done`;
   return {
-    argv: ['sh', '-ec', `${start}; trap 'pg_ctl stop -s' EXIT; ${work}`],
+    argv: ['sh', '-ec', `${start}; trap 'kill -INT $!; wait' EXIT; ${work}`],
     env: {
       ...environmentOf(directory),
       PATH: `${directory}/server/bin:/usr/bin:/bin`,

@@ -19,26 +19,24 @@ const tiles = filesOf('tiles', 900, 12 * KIB, (at) => `tiles/${Math.floor(at / 3
 const clips = filesOf('clips', 700, 100 * KIB, (at) => `clips/speaker-${at % 7}/take-${at}.wav`);
 const shards = filesOf('shards', 300, MIB, (at) => `shards/${at}`);
 
-function inShell(line: string, prints: RegExp): Pick<Workload, 'kind' | 'command' | 'prints'> {
-  return {
-    kind: 'dataset',
-    prints,
-    command: ({ directory }) => ({ argv: ['sh', '-ec', line], cwd: directory }),
-  };
+/** It fails unless `line` prints `count`, since the status of a pipeline is only that of its end. */
+function inShell(line: string, count: number): Pick<Workload, 'kind' | 'command' | 'prints'> {
+  const argv = ['sh', '-c', `test "$(${line})" = ${count} && echo done`];
+  return { kind: 'dataset', prints: /^done$/m, command: ({ directory }) => ({ argv, cwd: directory }) };
 }
 
 export const glob: Workload = {
   name: 'glob',
   title: 'cat reads a glob of 800 files',
   layer: frames,
-  ...inShell('cat frames/* | wc -c', /^16384000$/m),
+  ...inShell('cat frames/* | wc -c', 16384000),
 };
 
 export const numberedFiles: Workload = {
   name: 'numbered',
   title: 'a shell loop reads 800 numbered files, with no listing',
   layer: frames,
-  ...inShell('for at in $(seq 1000 1799); do cat frames/$at.jpg; done | wc -c', /^16384000$/m),
+  ...inShell('for at in $(seq 1000 1799); do cat frames/$at.jpg; done | wc -c', 16384000),
 };
 
 export const shuffled: Workload = {
@@ -54,14 +52,14 @@ export const checksums: Workload = {
   name: 'checksums',
   title: 'md5sum reads a glob of 700 files in seven directories',
   layer: clips,
-  ...inShell('md5sum clips/*/*.wav | wc -l', /^700$/m),
+  ...inShell('md5sum clips/*/*.wav | wc -l', 700),
 };
 
 export const tileRows: Workload = {
   name: 'tiles',
   title: 'a shell loop reads 30 rows of 30 tiles, with no listing',
   layer: tiles,
-  ...inShell('for row in $(seq 0 29); do cat $(seq -f tiles/$row/%g.png 0 29); done | wc -c', /^11059200$/m),
+  ...inShell('for row in $(seq 0 29); do cat $(seq -f tiles/$row/%g.png 0 29); done | wc -c', 11059200),
 };
 
 export const threads: Workload = {
@@ -77,10 +75,8 @@ assert len(list(concurrent.futures.ThreadPoolExecutor(4).map(pathlib.Path.read_b
 export const shardsJob: Workload = {
   name: 'shards',
   title: 'a shell job reads 300 files of 1 MiB',
-  kind: 'dataset',
   layer: shards,
-  prints: /^314572800$/m,
-  command: ({ directory }) => ({ argv: ['sh', '-c', 'cat shards/* | wc -c'], cwd: directory }),
+  ...inShell('cat shards/* | wc -c', 300 * MIB),
 };
 
 function afterHeap(name: string, heapMebibytes: number, layer: Layer, pattern: string): Workload {

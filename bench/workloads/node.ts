@@ -3,19 +3,23 @@ import type { Layer } from '../storage/layers.js';
 import { run } from '../system/processes.js';
 import type { Workload } from './workload.js';
 
+const DEPENDENCIES_AS_OF = '2025-12-01';
 const CONFIG = `module.exports = [require('@eslint/js').configs.recommended, { rules: { 'no-var': 'warn' } }];\n`;
 
 /** With a copy of the machine's Node, so that the demo needs nothing from conda-forge. */
 const eslintAt = (version: string): Layer => ({
   name: `eslint-${version}`,
-  revision: [1, process.version],
+  revision: [DEPENDENCIES_AS_OF, process.version],
   async finish(directory) {
     copyFileSync(process.execPath, `${directory}/node`);
     writeFileSync(`${directory}/package.json`, '{}\n');
     writeFileSync(`${directory}/eslint.config.js`, CONFIG);
     writeFileSync(`${directory}/sample.js`, 'export var answer = 42;\n');
     const packages = [`eslint@${version}`, `@eslint/js@${version}`];
-    await run(['npm', 'install', '--ignore-scripts', '--no-audit', ...packages], { cwd: directory });
+    await run(
+      ['npm', 'install', '--ignore-scripts', '--no-audit', `--before=${DEPENDENCIES_AS_OF}`, ...packages],
+      { cwd: directory },
+    );
   },
 });
 
@@ -65,12 +69,12 @@ const READ_ALL = `(async () => {
   console.log(names.length, "files");
 })()`;
 
-/** Node 20 hands its opens to the ring if asked to, and later releases do not. */
+/** This libuv hands Node's opens to the ring if asked to, and later ones do not. */
 export const nodeRing: Workload = {
   name: 'node-ring',
   title: "Node reads npm's scripts through io_uring",
   kind: 'opens',
-  layer: nodeAt('20.19.5'),
+  layer: { name: 'node-ring', revision: 1, conda: ['nodejs=20.17.0', 'libuv=1.48.0'] },
   prints: /^\d{3,} files$/m,
   command: ({ directory }) => ({
     argv: [`${directory}/env/bin/node`, '-e', READ_ALL],

@@ -18,23 +18,18 @@ export interface Place {
   variant: number;
 }
 
-/** Each set has every kind, and the table chooses workloads by kind. */
-export type Kind =
-  | 'script'
-  | 'imports'
-  | 'weights'
-  | 'node-tool'
-  | 'jvm'
-  | 'large'
-  | 'build'
-  | 'database'
-  | 'index'
-  | 'walk'
-  | 'names'
-  | 'dataset'
-  | 'hungry'
-  | 'opens'
-  | 'calls';
+/** The kinds of workload, by the work that they stand for. Each set has every kind. */
+export const KINDS = {
+  starts: ['script', 'imports', 'weights', 'node-tool', 'jvm', 'large', 'build'],
+  data: ['database', 'index', 'walk', 'names', 'dataset'],
+  other: ['hungry', 'opens', 'calls'],
+} as const;
+
+export type Work = keyof typeof KINDS;
+export type Kind = (typeof KINDS)[Work][number];
+
+export const workOf = ({ kind }: Workload): Work =>
+  (['starts', 'data'] as const).find((work) => KINDS[work].some((each) => each === kind)) ?? 'other';
 
 export interface Workload {
   name: string;

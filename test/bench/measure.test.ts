@@ -6,7 +6,6 @@ import { promisify } from 'node:util';
 import { beforeAll, expect, it } from 'vitest';
 import { describeKernel } from '../support/kernel.js';
 
-// The benchmark runs under 'unshare'.
 describeKernel('measuring cells', () => {
   let results, runs, extents;
   beforeAll(async () => {

@@ -6,7 +6,15 @@ import { cellsTable, summaryTable } from '../../bench/report/sections.js';
 
 /** Cold takes 1,000 ms and warm 200. */
 const cell = (workload, elapsedMs, { sample, ...rest } = {}) => ({
-  ...{ set: 'tuning', workload, condition: 'repeated', storage: 'cloud', prefetcher: 'daemon', role: 'own' },
+  ...{
+    set: 'tuning',
+    workload,
+    work: 'data',
+    condition: 'repeated',
+    storage: 'cloud',
+    prefetcher: 'daemon',
+    role: 'own',
+  },
   samples: [{ aloneMs: 1000, warmMs: 200, aloneBytes: 100, bytes: 150, elapsedMs, ...sample }],
   ...rest,
 });
@@ -38,13 +46,19 @@ test('failures come first, then harm, then gaps, and last what works or costs no
 
 test('a cell has the claim beside the measured saving, and its peers and the other checkout beside it', () => {
   const cells = [
-    cell('sqlite', 2600, { sample: { claimedMs: 76_000 } }),
+    cell('sqlite', 2600, { sample: { claimedMs: 76_000, verdict: 'helping' } }),
     cell('sqlite', 600, { prefetcher: 'other daemon', role: 'other checkout' }),
     cell('sqlite', 240, { prefetcher: 'exact', role: 'peer' }),
   ];
   expect(lines(cellsTable(cells))).toEqual([
     expect.objectContaining({
-      ...{ 'Wait removed': '−200%', Time: '2.60×', Bytes: '1.50×', Saved: '−1.6 s', Claimed: '76.0 s' },
+      ...{
+        'Wait removed': '−200%',
+        Time: '2.60×',
+        Bytes: '1.50×',
+        Saved: '−1.6 s',
+        Claimed: '76.0 s, helping',
+      },
       ...{ 'Other checkout': '50%', exact: '95%' },
     }),
   ]);
@@ -54,7 +68,7 @@ test('the summary keeps the sets apart, and a failure does not hide in a median'
   const failed = cell('e', 0, { set: 'check', samples: [], error: 'Cannot fork' });
   const cells = [cell('a', 200), cell('b', 400), cell('c', 800), cell('d', 200, { set: 'check' }), failed];
   expect(summaryTable(cells).rows).toEqual([
-    ['repeated', 'cloud', 'daemon', '75%', '25% (c)', '1.50×', '–', 'failed (e)', '–'],
+    ['repeated', 'cloud', 'data', 'daemon', '75% of 3', '25% (c)', '1.50×', '– of 2', 'failed (e)', '–'],
   ]);
 });
 

@@ -54,7 +54,7 @@ test.each([
   ['--cross --workload python --storage container --prefetcher exact', /No combination/],
   ['--workload nothing', /Invalid values/],
   ['--rounds 0', /whole number/],
-  ['--against /nowhere', /not a built checkout/],
+  ['--against /nowhere', /not a checkout/],
 ])('%s is refused', (line, reason) => {
   expect(() => chosen(line)).toThrow(reason);
 });
