@@ -166,7 +166,7 @@ export async function measure(stage: Stage, entries: Entry[], rounds: number): P
     stage.close().catch((error) => progress(`Cannot close a disk: ${messageOf(error)}`));
   const cells = entries
     .toSorted((a, b) => a.storage.name.localeCompare(b.storage.name))
-    .map((entry) => ({ entry, rounds: [] }) as Progress);
+    .map((entry): Progress => ({ entry, rounds: [] }));
 
   async function advance(step: (cell: Progress) => Promise<unknown>): Promise<void> {
     for (const cell of cells.filter(({ error }) => error === undefined)) {

@@ -89,7 +89,10 @@ export class Stage {
    * Runs it once, and starts `alongside` at the same moment. Gives the milliseconds of each part, where the
    * whole run is the part without a name.
    */
-  async time(what: Run, alongside?: () => Promise<unknown>): Promise<Record<string, number>> {
+  async time(
+    what: Run,
+    alongside = () => Promise.resolve<unknown>(undefined),
+  ): Promise<Record<string, number>> {
     const { workload, wrap = (launch) => launch } = what;
     const wrapped = wrap(this.disk.launch?.() ?? this.#prepare(what));
     const { argv, uid, ...options } = workload.listens ? behindRoot(['unshare', '--net'], wrapped) : wrapped;
@@ -97,7 +100,7 @@ export class Stage {
     const timed = run(argv, { ...options, uid, gid: uid, timeout: TIMEOUT_MS }).then(
       (printed) => [printed, performance.now() - startMs] as const,
     );
-    const both = [timed, alongside?.()] as const;
+    const both = [timed, alongside()] as const;
     // Neither may run on into the next cell.
     await Promise.allSettled(both);
     const [[output, elapsedMs]] = await Promise.all(both);
