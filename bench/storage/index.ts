@@ -1,4 +1,5 @@
 import { copyFileSync, rmSync } from 'node:fs';
+import { run } from '../system/processes.js';
 import { openBlockDisk } from './block-disk.js';
 import { container, lazyImage } from './containers.js';
 import { buildImage } from './image.js';
@@ -19,6 +20,8 @@ const local: Storage = {
   async open({ state, root }, { layers }) {
     const copy = `${state}/local.img`;
     copyFileSync(await buildImage(layers), copy);
+    // Or the first run would wait for it to be written.
+    await run(['sync', copy]);
     const disk = await openBlockDisk(copy, root);
     rmSync(copy);
     return disk;
