@@ -84,11 +84,14 @@ describeKernel('the daemon, when paths change or are only looked up', () => {
       running.child.stdout.on('data', (text) => (dots += text.length));
       return Object.assign(running, { reaches: (count) => until(() => dots >= count) });
     };
-    const training = start();
-    training.child.stdin.end();
-    await training;
-    await daemon.settle();
-    disk.emptyCaches();
+    // Now and then this disk answers before the program has gone to sleep, and that run does not show the lookup.
+    for (let lesson = 0; lesson < 3; lesson++) {
+      const training = start();
+      training.child.stdin.end();
+      await training;
+      await daemon.settle();
+      disk.emptyCaches();
+    }
 
     const before = (await daemon.status()).prefetch.lookups;
     const running = start();
