@@ -1,11 +1,14 @@
-// The exact pages of a run, found without any of prefetchd's code.
-import { readFileSync, statSync } from 'node:fs';
+// The exact pages of a run, found without prefetchd's probe or its engine.
+import { readFileSync, realpathSync } from 'node:fs';
 import { Failure } from '#prefetchd/base/failure.js';
+import { parseMountinfo } from '#prefetchd/linux/mounts/mountinfo.js';
+import { checkPlatform } from '#prefetchd/linux/probe/platform.js';
+import { machinePageBytes } from '#prefetchd/linux/system/page-size.js';
 import type { Run, Stage } from '../stage.js';
 import { READ_AHEAD_SECTORS } from '../storage/block-disk.js';
-import { run, runSync, startServer, until } from '../system/processes.js';
+import { run, startServer, until } from '../system/processes.js';
 
-const PAGE_BYTES = Number(runSync(['getconf', 'PAGESIZE']));
+const PAGE_BYTES = machinePageBytes();
 /** The kernel cuts a longer request for read-ahead short. */
 const LONGEST_BYTES = 128 * 1024;
 
@@ -39,8 +42,8 @@ const scriptFor = (uid: number) => `
   interval:ms:100 { printf(".\\n"); }`;
 
 async function pagesAddedDuring(uid: number, work: () => Promise<unknown>): Promise<number[][]> {
-  if (!readFileSync('/proc/self/mounts', 'utf8').includes(' /sys/kernel/tracing '))
-    await run(['mount', '-t', 'tracefs', 'tracefs', '/sys/kernel/tracing']);
+  // It also mounts tracefs.
+  checkPlatform();
   const env = { ...process.env, BPFTRACE_PERF_RB_PAGES: '4096' };
   const probe = startServer(['bpftrace', '-B', 'line', '-e', scriptFor(uid)], { env });
   const nextDots = async () => {
@@ -78,8 +81,8 @@ export async function record(stage: Stage, what: Run): Promise<Extent[]> {
   const paths = new Map(
     listing.split('\0').map((line) => [parseInt(line), line.slice(line.indexOf(' ') + 1)]),
   );
-  const { dev } = statSync(root);
-  const own = ((dev >> 8) & 0xfff) * 2 ** 20 + ((dev & 0xff) | ((dev >> 12) & 0xfff00));
+  const mounts = parseMountinfo(readFileSync('/proc/self/mountinfo', 'latin1'));
+  const own = mounts.findLast(({ mountPoint }) => mountPoint === realpathSync(root))!.kernelDevice;
   return extentsOf(
     events.flatMap(([device, inode, page]): [string | undefined, number][] => {
       if (device === own) return paths.has(inode) ? [[paths.get(inode), page]] : [];

@@ -10,7 +10,8 @@ function groupsOf(results: Result[], keyOf: (result: Result) => string[]): Resul
   return [...groups.values()];
 }
 
-const rowOf = ({ workload, condition, storage }: Result) => [workload, condition, storage];
+const shareRow = (a: Result, b: Result) =>
+  a.workload === b.workload && a.condition === b.condition && a.storage === b.storage;
 
 /** The wait removed or, where there is none to remove, the time against no prefetcher. */
 function gainOf(result: Result | undefined): string {
@@ -32,12 +33,10 @@ export function cellsTable(results: Result[]): Table {
   ];
   const hasOther = results.some(({ role }) => role === 'other checkout');
   const beside = (result: Result, prefetcher: string) =>
-    gainOf(
-      results.find((each) => each.prefetcher === prefetcher && rowOf(each).join() === rowOf(result).join()),
-    );
+    gainOf(results.find((each) => each.prefetcher === prefetcher && shareRow(each, result)));
   const own = results.filter(({ role }) => role === 'own');
   // A peer that has no cell to stand beside gets a line of its own.
-  const unpaired = results.filter((each) => !own.some((other) => rowOf(other).join() === rowOf(each).join()));
+  const unpaired = results.filter((each) => !own.some((other) => shareRow(other, each)));
   return {
     title: 'Cells, worst first',
     head: [
