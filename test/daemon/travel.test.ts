@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { commandHash } from '../../src/linux/probe/command-hash.js';
+import { commandHash } from '../../src/linux/probe/script/command-hash.js';
 import { readModel } from '../../src/store/read-model.js';
 import { scratchDirectory } from '../support/cli.js';
 import { BIN, daemonForTest, TestDaemon, until } from '../support/daemon.js';

@@ -3,7 +3,7 @@ import { mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { commandHash } from '../../src/linux/probe/command-hash.js';
+import { commandHash } from '../../src/linux/probe/script/command-hash.js';
 import { pathFromText } from '../../src/base/path.js';
 import { fixture, read, readFile, scratch, story } from './support.js';
 

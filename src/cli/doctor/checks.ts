@@ -1,6 +1,6 @@
 import { type Config, loadConfig, type RunFlags } from '../../config/config.js';
 import { REQUIREMENTS } from '../../linux/probe/platform.js';
-import { scopeSettings } from '../../linux/probe/script.js';
+import { scopeSettings } from '../../linux/probe/script/script.js';
 import { printable } from '../../base/path.js';
 import { checkReader } from '../../linux/prefetch/reader/reader.js';
 import { attempt, type Check, skipped } from './check.js';

@@ -6,7 +6,7 @@ import {
   type TouchEvent,
 } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
-import { commandHash, placeHash } from '../../linux/probe/command-hash.js';
+import { commandHash, placeHash } from '../../linux/probe/script/command-hash.js';
 import { execEvent, openEvent, type TraceEvent } from '../../trace/format.js';
 import { interpreterOf, MAX_INTERPRETERS } from '../process/launch.js';
 import type { LeftOut } from './left-out.js';

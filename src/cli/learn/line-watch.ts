@@ -2,7 +2,7 @@ import { fchownSync, writeSync } from 'node:fs';
 import { StringDecoder } from 'node:string_decoder';
 import { stripVTControlCharacters } from 'node:util';
 import { codeOf } from '../../base/failure.js';
-import { Pipe } from '../../linux/probe/pipe.js';
+import { Pipe } from '../../linux/probe/transport/pipe.js';
 
 const MAX_LINE_CHARACTERS = 16_384;
 /** Text that has had no line end for this long is a prompt, and counts as a line. */

@@ -4,7 +4,7 @@ import { type Need, needsOf, pagesOf } from '../../engine/model/needs.js';
 import { type FileId, NO_FILE } from '../../engine/model/predictor.js';
 import { expect, predict } from '../../engine/model/queries.js';
 import { fileAt, isExpected, MAX_ROUTE_STOPS } from '../../engine/model/routes/route.js';
-import { commandHash, placeHash } from '../../linux/probe/command-hash.js';
+import { commandHash, placeHash } from '../../linux/probe/script/command-hash.js';
 import type { BytePath } from '../../base/path.js';
 import { resolvePaths } from '../paths/resolve.js';
 import { type Launch, realPath } from '../process/launch.js';

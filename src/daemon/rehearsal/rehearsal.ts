@@ -5,7 +5,7 @@ import type { Config } from '../../config/config.js';
 import { ADMIT_ALL } from '../../config/filter.js';
 import { Model } from '../../engine/model/model.js';
 import { MountTable } from '../../linux/mounts/mount-table.js';
-import { wireReader } from '../../linux/probe/wire-reader.js';
+import { wireReader } from '../../linux/probe/events/wire-reader.js';
 import { returnFreeBlocks } from '../../linux/system/allocator.js';
 import { machinePageBytes } from '../../linux/system/page-size.js';
 import { collectGarbage } from '../../linux/system/runtime.js';

@@ -1,9 +1,9 @@
 // What the probe would print for some made-up programs, which between them take the daemon's usual branches.
 import { PAGE_BYTES, SMALL_FILE_BYTES } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
-import { CACHED_BIAS } from '../../linux/probe/decoder.js';
-import { UNDECIDED } from '../../linux/probe/lookups.js';
-import { WireWriter } from '../../linux/probe/wire-writer.js';
+import { CACHED_BIAS } from '../../linux/probe/events/decoder.js';
+import { UNDECIDED } from '../../linux/probe/events/lookups.js';
+import { WireWriter } from '../../linux/probe/events/wire-writer.js';
 
 export const PROGRAMS = 5;
 const LIBRARIES = 12;

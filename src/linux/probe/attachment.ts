@@ -1,15 +1,15 @@
 import type { StreamEvent } from '../../base/events.js';
 import { machinePageBytes } from '../system/page-size.js';
-import type { WireRecord } from './decoder.js';
-import { NameTable } from './names.js';
+import type { WireRecord } from './events/decoder.js';
+import { NameTable } from './events/names.js';
 import type { ProbeOptions, ProbeStats } from './options.js';
-import { Batching } from './batching.js';
+import { Batching } from './transport/batching.js';
 import type { Platform } from './platform.js';
-import { Pump } from './pump.js';
+import { Pump } from './transport/pump.js';
 import { SampleRounds } from './sample-rounds.js';
 import { REQUEST, ScriptRequests, TELL_OF_PREFETCH_MS } from './script-requests.js';
-import { buildScript } from './script.js';
-import { Translator } from './translator.js';
+import { buildScript } from './script/script.js';
+import { Translator } from './events/translator.js';
 
 /** Under emulation, compiling the script can take a minute. */
 const ATTACH_TIMEOUT_MS = 300_000;

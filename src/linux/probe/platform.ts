@@ -4,7 +4,7 @@ import { release } from 'node:os';
 import { codeOf, Failure } from '../../base/failure.js';
 import { printable } from '../../base/path.js';
 import { hasOwnProc, isPidNamespaceNested } from '../system/pid-namespace.js';
-import { BTF, inheritedEnvironment, type Tools } from './bpftrace.js';
+import { BTF, inheritedEnvironment, type Tools } from './transport/bpftrace.js';
 
 const OLDEST_BPFTRACE_MINOR = 17;
 const TRACEFS = '/sys/kernel/tracing';

@@ -4,7 +4,7 @@ import { formatDuration } from '../../base/units.js';
 import { Attachment } from './attachment.js';
 import { noProbeStats, type ProbeOptions, type ProbeState } from './options.js';
 import { checkPlatform } from './platform.js';
-import { TOUCH_METHODS, touchSource } from './touch-source.js';
+import { TOUCH_METHODS, touchSource } from './script/touch-source.js';
 
 export { checkPlatform } from './platform.js';
 export type { ProbeOptions, ProbeState, ProbeStats, Scope } from './options.js';

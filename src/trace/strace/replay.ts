@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import { commandHash, placeHash } from '../../linux/probe/command-hash.js';
+import { commandHash, placeHash } from '../../linux/probe/script/command-hash.js';
 import { PAGE_BYTES } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
 import { execEvent, openEvent, type Emit, type Format, type Outcome, type ReadOptions } from '../format.js';

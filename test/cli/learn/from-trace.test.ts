@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, mkdirSync, readFileSync, realpathSync, symlinkSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { learnModel } from '../../../src/cli/learn/learning.js';
-import { commandHash, placeHash } from '../../../src/linux/probe/command-hash.js';
+import { commandHash, placeHash } from '../../../src/linux/probe/script/command-hash.js';
 import { outermostRoutes } from '../../../src/engine/model/needs.js';
 import { readModel } from '../../../src/store/read-model.js';
 import { execEvent, openEvent } from '../../../src/trace/format.js';

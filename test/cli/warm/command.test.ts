@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { KIND } from '../../../src/engine/model/file-table.js';
 import { Model } from '../../../src/engine/model/model.js';
 import { OVER_BUDGET } from '../../../src/linux/prefetch/memory/budget.js';
-import { commandHash } from '../../../src/linux/probe/command-hash.js';
+import { commandHash } from '../../../src/linux/probe/script/command-hash.js';
 import { runToEnd, scratchDirectory } from '../../support/cli.js';
 import { BIN, prefetchd, until } from '../../support/daemon.js';
 import { hangDisk } from '../../support/fuse.js';

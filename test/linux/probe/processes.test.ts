@@ -2,7 +2,7 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readFileSync, realpathSync, renameSync, rmdirSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { commandHash, placeHash } from '../../../src/linux/probe/command-hash.js';
+import { commandHash, placeHash } from '../../../src/linux/probe/script/command-hash.js';
 import { BadInput } from '../../../src/base/failure.js';
 import { pathFromText } from '../../../src/base/path.js';
 import { describeKernel, spareUid } from '../../support/kernel.js';

@@ -1,5 +1,5 @@
 // Writes the wire format that the header of bpf/prefetchd.bt defines, for whatever stands in for the probe.
-import type { BytePath } from '../../base/path.js';
+import type { BytePath } from '../../../base/path.js';
 import { PIECE_BYTES } from './decoder.js';
 
 const ID_SPACE = 2n ** 52n;

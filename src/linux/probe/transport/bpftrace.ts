@@ -1,9 +1,9 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { accessSync, closeSync, constants, openSync, readSync } from 'node:fs';
 import { cpus } from 'node:os';
-import { hearOnlyOfExits } from '../system/child-signal.js';
-import { memoryFile } from '../system/memory-file.js';
-import { Decoder } from './decoder.js';
+import { hearOnlyOfExits } from '../../system/child-signal.js';
+import { memoryFile } from '../../system/memory-file.js';
+import { Decoder } from '../events/decoder.js';
 import { LastWords } from './last-words.js';
 
 export const BTF = '/sys/kernel/btf/vmlinux';

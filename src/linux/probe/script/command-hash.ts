@@ -1,5 +1,5 @@
 // The hashes that bpf/prefetchd.bt computes at each exec, for callers that have no probe.
-import { lastPart, pathToBuffer, type BytePath } from '../../base/path.js';
+import { lastPart, pathToBuffer, type BytePath } from '../../../base/path.js';
 
 const MULTIPLIER = 0x5851f42d4c957f2dn;
 const EDGE_BYTES = 512;

@@ -1,4 +1,4 @@
-import { printablePath } from '../../base/path.js';
+import { printablePath } from '../../../base/path.js';
 
 const MAX_LINES = 3;
 /** What a healthy bpftrace prints too. A warning is followed by the line of the script that it is about. */

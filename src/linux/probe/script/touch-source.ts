@@ -1,7 +1,7 @@
 import { existsSync } from 'node:fs';
 import { release } from 'node:os';
 import { join } from 'node:path';
-import type { ProbeOptions } from './options.js';
+import type { ProbeOptions } from '../options.js';
 
 export const TOUCH_METHODS = {
   cache: "the page cache's tracepoints",

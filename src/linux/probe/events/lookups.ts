@@ -1,5 +1,5 @@
 import { posix } from 'node:path';
-import type { BytePath } from '../../base/path.js';
+import type { BytePath } from '../../../base/path.js';
 
 /** As in bpf/lookups.bt. Any other outcome is a plain lookup. */
 const OPENED = 1;

@@ -1,17 +1,17 @@
 import { constants, existsSync, readFileSync, statfsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { SMALL_FILE_BYTES } from '../../base/events.js';
-import { BadInput, Failure } from '../../base/failure.js';
-import { installedFile } from '../../base/installation.js';
-import { printable } from '../../base/path.js';
-import { PENDING_MS } from '../../engine/plan/outcomes.js';
-import { machinePageBytes } from '../system/page-size.js';
-import { FOREIGN_PID, isPidNamespaceNested } from '../system/pid-namespace.js';
-import { BTF, type Script } from './bpftrace.js';
+import { SMALL_FILE_BYTES } from '../../../base/events.js';
+import { BadInput, Failure } from '../../../base/failure.js';
+import { installedFile } from '../../../base/installation.js';
+import { printable } from '../../../base/path.js';
+import { PENDING_MS } from '../../../engine/plan/outcomes.js';
+import { machinePageBytes } from '../../system/page-size.js';
+import { FOREIGN_PID, isPidNamespaceNested } from '../../system/pid-namespace.js';
+import { BTF, type Script } from '../transport/bpftrace.js';
 import { KernelTypes } from './kernel-types.js';
 import { expandMacros, type Settings } from './macros.js';
-import type { ProbeOptions, Scope } from './options.js';
-import { TELL_OF_PREFETCH_MS } from './script-requests.js';
+import type { ProbeOptions, Scope } from '../options.js';
+import { TELL_OF_PREFETCH_MS } from '../script-requests.js';
 import { withStructs } from './structs.js';
 import { canFindMappings, canFollowFaults, isLinuxAtLeast, touchSource } from './touch-source.js';
 

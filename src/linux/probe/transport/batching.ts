@@ -1,4 +1,4 @@
-import type { StreamEvent } from '../../base/events.js';
+import type { StreamEvent } from '../../../base/events.js';
 
 /** A gap this long ends a burst of opens. */
 const QUIET_MS = 100;

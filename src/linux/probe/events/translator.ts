@@ -1,17 +1,17 @@
-import type { Volumes } from '../mounts/volumes.js';
+import type { Volumes } from '../../mounts/volumes.js';
 import {
   PAGE_BYTES,
   SMALL_FILE_BYTES,
   UNKNOWN,
   type OpenEvent,
   type StreamEvent,
-} from '../../base/events.js';
-import type { BytePath } from '../../base/path.js';
+} from '../../../base/events.js';
+import type { BytePath } from '../../../base/path.js';
 import { CACHED_BIAS, type WireRecord } from './decoder.js';
 import { Lookups } from './lookups.js';
 import { NO_SLOT } from './name-columns.js';
 import type { NameTable } from './names.js';
-import type { ProbeStats, SharedPaths } from './options.js';
+import type { ProbeStats, SharedPaths } from '../options.js';
 
 const INODES_FULL = 1;
 const MAX_EXECS_UNDER_WAY = 1024;

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { Batching } from '../../../src/linux/probe/batching.js';
+import { Batching } from '../../../../src/linux/probe/transport/batching.js';
 
 const open = (timeMs, cachedPages = 1) => ({ kind: 'open', timeMs, cachedPages, sizeBytes: 1 });
 

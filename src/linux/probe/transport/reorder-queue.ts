@@ -1,4 +1,4 @@
-import type { WireRecord } from './decoder.js';
+import type { WireRecord } from '../events/decoder.js';
 
 /** An exec is as much work as this many opens, since it plans a run. */
 const EXEC_WEIGHT = 16;

@@ -1,5 +1,5 @@
 // Reads the wire format that the header of bpf/prefetchd.bt defines.
-import type { BytePath } from '../../base/path.js';
+import type { BytePath } from '../../../base/path.js';
 
 /** How many numbers follow each letter. For `N` and `W` the last two are a length and an offset, and a piece follows. */
 const FIELD_COUNTS = {

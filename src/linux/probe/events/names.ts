@@ -1,5 +1,5 @@
-import type { BytePath } from '../../base/path.js';
-import { exportRoot } from '../mounts/mountinfo.js';
+import type { BytePath } from '../../../base/path.js';
+import { exportRoot } from '../../mounts/mountinfo.js';
 import type { NamePiece } from './decoder.js';
 import { NameColumns, NO_SLOT } from './name-columns.js';
 

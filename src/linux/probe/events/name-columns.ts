@@ -1,5 +1,5 @@
-import { withRoomFor } from '../../engine/model/sections.js';
-import type { BytePath } from '../../base/path.js';
+import { withRoomFor } from '../../../engine/model/sections.js';
+import type { BytePath } from '../../../base/path.js';
 
 export const NO_SLOT = -1;
 const FIRST_INDEX_BITS = 10;

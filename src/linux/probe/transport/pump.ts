@@ -1,8 +1,8 @@
 import { closeSync } from 'node:fs';
 import { Bpftrace, type Script, type Tools } from './bpftrace.js';
-import { Decoder, type WireRecord } from './decoder.js';
-import type { NameTable } from './names.js';
-import type { ReadLoad } from './options.js';
+import { Decoder, type WireRecord } from '../events/decoder.js';
+import type { NameTable } from '../events/names.js';
+import type { ReadLoad } from '../options.js';
 import { ReorderQueue } from './reorder-queue.js';
 import { Pipe } from './pipe.js';
 

@@ -1,7 +1,7 @@
 import { constants, readSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
-import { systemCall, systemError } from '../system/syscall.js';
-import { codeOf } from '../../base/failure.js';
+import { systemCall, systemError } from '../../system/syscall.js';
+import { codeOf } from '../../../base/failure.js';
 
 const O_CLOEXEC = 0o2000000;
 const F_SETFL = 4;

@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Decoder } from '../../../src/linux/probe/decoder.js';
-import { NameTable } from '../../../src/linux/probe/names.js';
-import { Translator } from '../../../src/linux/probe/translator.js';
+import { Decoder } from '../../../../src/linux/probe/events/decoder.js';
+import { NameTable } from '../../../../src/linux/probe/events/names.js';
+import { Translator } from '../../../../src/linux/probe/events/translator.js';
 
 const SEEDED = { seed: 1, numRuns: 500 };
 const COUNTS = { O: 6, D: 4, X: 14, I: 8, M: 5, B: 5, T: 5, E: 4, V: 2, F: 3, Q: 2, S: 1, A: 3, H: 1 };

@@ -1,9 +1,9 @@
-import type { StreamEvent } from '../../base/events.js';
-import type { Volumes } from '../mounts/volumes.js';
+import type { StreamEvent } from '../../../base/events.js';
+import type { Volumes } from '../../mounts/volumes.js';
 import { Decoder } from './decoder.js';
 import { NameTable } from './names.js';
-import { noProbeStats, type SharedPaths } from './options.js';
-import { ReorderQueue } from './reorder-queue.js';
+import { noProbeStats, type SharedPaths } from '../options.js';
+import { ReorderQueue } from '../transport/reorder-queue.js';
 import { Translator } from './translator.js';
 
 /** Gives a function that turns what a `WireWriter` wrote into events, by the same steps as the probe's own output. */

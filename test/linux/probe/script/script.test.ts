@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
-import { checkPlatform } from '../../../src/linux/probe/platform.js';
-import { buildScript } from '../../../src/linux/probe/script.js';
-import { describeKernel } from '../../support/kernel.js';
+import { checkPlatform } from '../../../../src/linux/probe/platform.js';
+import { buildScript } from '../../../../src/linux/probe/script/script.js';
+import { describeKernel } from '../../../support/kernel.js';
 
 describeKernel('the script', () => {
   test.each([{}, { detail: 'all', touchFallback: true }])(

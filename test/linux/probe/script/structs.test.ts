@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { Failure } from '../../../src/base/failure.js';
-import { BTF } from '../../../src/linux/probe/bpftrace.js';
-import { KernelTypes } from '../../../src/linux/probe/kernel-types.js';
-import { withStructs } from '../../../src/linux/probe/structs.js';
-import { describeKernel } from '../../support/kernel.js';
+import { Failure } from '../../../../src/base/failure.js';
+import { BTF } from '../../../../src/linux/probe/transport/bpftrace.js';
+import { KernelTypes } from '../../../../src/linux/probe/script/kernel-types.js';
+import { withStructs } from '../../../../src/linux/probe/script/structs.js';
+import { describeKernel } from '../../../support/kernel.js';
 
 // Every test of the probe depends on the offsets. These are about what is left out.
 describeKernel("the kernel's types", () => {

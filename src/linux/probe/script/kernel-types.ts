@@ -1,5 +1,5 @@
 // Reads the layout of the kernel's structs from BTF, which Documentation/bpf/btf.rst in its source defines.
-import { Failure } from '../../base/failure.js';
+import { Failure } from '../../../base/failure.js';
 
 const MAGIC = 0xeb9f;
 const KIND = { int: 1, pointer: 2, struct: 4, union: 5, enum: 6, typedef: 8 };

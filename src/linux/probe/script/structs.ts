@@ -1,4 +1,4 @@
-import { Failure } from '../../base/failure.js';
+import { Failure } from '../../../base/failure.js';
 import type { KernelTypes, Member } from './kernel-types.js';
 
 const INTEGERS: Record<number, string | undefined> = { 1: 'char', 2: 'short', 4: 'int', 8: 'long' };
