@@ -4,6 +4,8 @@ import type { BytePath } from './path.js';
 export const PAGE_BYTES = 4096;
 /** The kernel's default readahead window. A file this small is one request, and a part is little cheaper. */
 export const SMALL_FILE_BYTES = 128 * 1024;
+/** Routes and page lists describe a start, which lasts this long at most. */
+export const START_MS = 120_000;
 /** A size or page count that the source of an event could not tell. */
 export const UNKNOWN = -1;
 
@@ -28,6 +30,8 @@ export interface OpenEvent extends FileEvent {
   direct?: boolean;
   /** The thread that opened it, unless that is the process's first. */
   thread?: number;
+  /** The open itself went unseen. The process has just needed pages of the file. */
+  unseen?: boolean;
 }
 
 /** `path` is the binary that now runs: for a script, its interpreter. */
@@ -43,25 +47,17 @@ export interface ExecEvent extends FileEvent {
   root?: number;
   /** The real user id. */
   uid?: number;
-  /** Until it execs again, this process and its forks report all that they touch of files over SMALL_FILE_BYTES. */
+  /** Until it execs again, and for most of START_MS, this process and its forks report all that they touch of files over SMALL_FILE_BYTES. */
   touches?: boolean;
-  /** The command, or the one around it, was seen in full lately, so this process and its forks may leave out opens of cached files. */
-  abridged?: boolean;
-  /**
-   * It is one of a crowd of new commands of its binary inside one run, as compilers are. It and its forks may leave out
-   * the small files and the touches that others of the crowd have just reported.
-   */
-  crowded?: boolean;
-}
-
-/** The process is racing through cached files. From now on it and its forks may leave those out. Traces have none. */
-export interface ScanEvent extends ProcessEvent {
-  kind: 'scan';
+  /** It came this long ago, while the probe slept, so some of the first opens of this process and its forks go unseen. */
+  unseenMs?: number;
 }
 
 export interface ForkEvent extends ProcessEvent {
   kind: 'fork';
   child: number;
+  /** It came while the probe slept, so the child may have become another program or user since. */
+  unseen?: boolean;
 }
 
 /** The last thread of the process is gone. */
@@ -94,6 +90,25 @@ export interface LookupEvent extends ProcessEvent {
   thread?: number;
 }
 
+/** A thread of the process has been blocked on storage until now. */
+export interface WaitEvent extends ProcessEvent {
+  kind: 'wait';
+  waitMs: number;
+  /** The kernel's number of the disk or, where none was asked, of the file system. */
+  device: number;
+  /** The process began less than START_MS ago. */
+  young: boolean;
+  /** It waited for a request of its own, and not for pages that were on their way already. */
+  own: boolean;
+}
+
+/** From now on nothing is reported of the processes heard of so far, or with `touchesOnly` none of their touches. */
+export interface SleepEvent {
+  kind: 'sleep';
+  timeMs: number;
+  touchesOnly?: boolean;
+}
+
 /** The first page of a file to leave the page cache since the file was last opened. */
 export interface EvictEvent {
   kind: 'evict';
@@ -111,11 +126,18 @@ export interface LostEvent {
 export type StreamEvent =
   | OpenEvent
   | ExecEvent
-  | ScanEvent
   | ForkEvent
   | ExitEvent
   | MissEvent
   | TouchEvent
   | LookupEvent
+  | WaitEvent
+  | SleepEvent
   | EvictEvent
   | LostEvent;
+
+/** What a trace can hold. */
+export type TracedEvent = Exclude<StreamEvent, WaitEvent | SleepEvent>;
+
+export const isTraced = (event: StreamEvent): event is TracedEvent =>
+  event.kind !== 'wait' && event.kind !== 'sleep';

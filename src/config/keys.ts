@@ -56,6 +56,7 @@ export const KEYS = {
   logLevel: live('log_level', read.choice(['error', 'warn', 'info', 'debug'] as const), 'info'),
   checkpointIntervalMs: live('checkpoint_interval', read.duration(1000), 300_000),
   metricsFile: live<string | undefined>('metrics_file', read.absolutePath, undefined),
+  allowancePercent: live('probe_allowance', read.percent, 1),
   maxBudgetBytes: live('memory_budget', read.size(MIB), DEFAULT_LIMITS.maxBudgetBytes),
   budgetPercent: live('memory_share', read.percent, DEFAULT_LIMITS.budgetShare * 100),
   maxPressurePercent: live('max_memory_pressure', read.percent, DEFAULT_LIMITS.maxPressurePercent),

@@ -58,6 +58,25 @@ export interface SharingStatus {
   cost: ProcessCost;
 }
 
+/** The probe slows every process while it is awake. Figures are since the daemon started. */
+export interface ProbeStatus {
+  awake: boolean;
+  awakeMs: number;
+  /** Of the uptime. */
+  awakeShare: number;
+  wakes: number;
+  /** Why it last woke; null if it never has. */
+  reason: string | null;
+  /** How much longer it could stay awake for a start that gains nothing. */
+  creditMs: number;
+  /** The CPU time of bpftrace and the daemon since the probe was first attached. */
+  cpuMs: number;
+  /** The run time of its programs in the kernel; null unless the sysctl kernel.bpf_stats_enabled has been on. */
+  kernelMs: number | null;
+  /** How long watched processes were blocked on each device while it was awake. */
+  waitedMs: Record<string, number>;
+}
+
 export interface Status {
   state: State;
   /** Why the state is not `running`. */
@@ -70,6 +89,7 @@ export interface Status {
   scope: { uids: readonly number[]; cgroup: string | null };
   dryRun: boolean;
   events: { seen: number; lost: number; skipped: Reasons };
+  probe: ProbeStatus;
   model: { files: number; maxFiles: number; nodes: number; routes: number; bytes: number };
   prefetch: Totals & {
     /** Predicted files that were in the page cache already. */
@@ -175,7 +195,7 @@ export interface Controls {
   explain(path: BytePath): Answer<Explanation>;
   top(): Answer<Top>;
   checkpoint(): Answer<CheckpointResult>;
-  /** Stops prefetching. Learning goes on. */
+  /** Stops prefetching. Learning goes on, within the probe's allowance. */
   pause(): Answer<void>;
   resume(): Answer<void>;
   exportModel(under: BytePath | undefined): Answer<Uint8Array>;

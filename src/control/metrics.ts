@@ -11,7 +11,7 @@ type Value = number | null | undefined;
 
 /** No metric names a file or a program, so the text may be shown to people who may not see the model. */
 export function renderMetrics(status: Status): Promise<string> {
-  const { events, model, prefetch, recent, cost, memory, checkpoint, sharing, devices } = status;
+  const { events, probe, model, prefetch, recent, cost, memory, checkpoint, sharing, devices } = status;
   const registry = new Registry();
 
   /** A name that ends in `_total` is a counter. Unknown values are left out. */
@@ -61,6 +61,32 @@ export function renderMetrics(status: Status): Promise<string> {
   single('events_total', 'Events received from the probe.', events.seen);
   single('events_lost_total', 'Events dropped because a buffer was full.', events.lost);
   by('reason', 'events_skipped_total', 'Events left out.', events.skipped);
+  single('probe_awake', '1 while the costly tracepoints are attached.', Number(probe.awake));
+  single('probe_awake_seconds_total', 'Time for which they were attached.', seconds(probe.awakeMs));
+  single('probe_wakes_total', 'How often the probe has woken.', probe.wakes);
+  by(
+    'reason',
+    'probe_last_wake',
+    '1 for why it last woke.',
+    probe.reason === null ? {} : { [probe.reason]: 1 },
+  );
+  single('probe_credit_seconds', 'How much longer it could stay awake for nothing.', seconds(probe.creditMs));
+  single(
+    'probe_cpu_seconds_total',
+    'CPU time of bpftrace and the daemon, less their start.',
+    seconds(probe.cpuMs),
+  );
+  single(
+    'probe_kernel_seconds_total',
+    'Run time of its programs, if the kernel counts it.',
+    seconds(probe.kernelMs),
+  );
+  by(
+    'device',
+    'waited_seconds_total',
+    'How long watched processes were blocked on storage while it was awake.',
+    Object.fromEntries(Object.entries(probe.waitedMs).map(([device, ms]) => [device, seconds(ms)])),
+  );
   single('model_files', 'Files in the model.', model.files);
   single('model_max_files', 'The cap on files in the model.', model.maxFiles);
   single('model_nodes', 'Nodes in the predictor.', model.nodes);

@@ -79,6 +79,7 @@ export class DaemonControls implements Controls {
       importing(model, bytes, maps, (path) => !config.filter.allowsPath(path)),
     );
     await this.daemon.applyExclusions();
+    this.daemon.pipeline.expectations.refresh();
     await checkpointer.saveIfChanged();
     return { ...result, files: model.files.count };
   }

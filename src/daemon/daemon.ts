@@ -7,8 +7,10 @@ import { ControlServer } from '../control/server.js';
 import type { Model } from '../engine/model/model.js';
 import { MountTable } from '../linux/mounts/mount-table.js';
 import { Resources } from '../linux/prefetch/memory/resources.js';
+import { costOf, ownCost } from '../linux/system/process.js';
 import { fitHeapTo, optimiseSparingly, updateShapes } from '../linux/system/runtime.js';
 import { StateDirectory } from '../store/state-directory.js';
+import { START_MS } from '../base/events.js';
 import { messageOf } from '../base/failure.js';
 import { type BytePath, printable } from '../base/path.js';
 import { formatCount, formatCounted, formatSize } from '../base/units.js';
@@ -43,6 +45,7 @@ export class Daemon implements DaemonParts {
   readonly recent: RecentPast;
   readonly sharing: Sharing | undefined;
   readonly pressureKnown = new Resources().tellsPressure();
+  startCpuMs: number | undefined;
   private readonly controls = new DaemonControls(this);
   private readonly bursts: BurstLog;
   private readonly metrics: MetricsFile;
@@ -127,10 +130,12 @@ export class Daemon implements DaemonParts {
       );
     pipeline.prefetcher.readers.prepare();
     if (replaysBoot(config) && isBootTime()) {
+      pipeline.attention.hold('the boot', performance.now() + START_MS + TICK_MS);
       const files = pipeline.engine.replayBoot(performance.now());
       if (files > 0)
         this.logger.info({ files }, `Starting the boot replay of ${formatCounted(files, 'file')}.`);
     }
+    pipeline.expectations.refresh();
     this.scheduleTicks();
     void this.metrics.setPath(config.metricsFile);
     this.sharing?.start();
@@ -143,6 +148,7 @@ export class Daemon implements DaemonParts {
     await Promise.all([attached, rehearsed]);
     updateShapes(pipeline);
     optimiseSparingly();
+    this.startCpuMs = ownCost().cpuMs + (costOf(pipeline.probe.stats.bpftracePid)?.cpuMs ?? 0);
     if (!this.stopping) this.notifier.ready();
   }
 
@@ -171,7 +177,7 @@ export class Daemon implements DaemonParts {
   }
 
   setPaused(paused: boolean): void {
-    this.pipeline.engine.setPaused(paused);
+    this.pipeline.setPaused(paused);
     this.announce();
   }
 
@@ -219,6 +225,7 @@ export class Daemon implements DaemonParts {
     const dozing = nowMs - this.lastEventsMs > DOZE_AFTER_MS && this.announced !== 'paused';
     if (dozing !== this.dozing) this.scheduleTicks(dozing);
     this.pipeline.engine.tick(nowMs);
+    this.pipeline.expectations.refresh();
     this.recent.tick(nowMs);
     fitHeapTo(this.model.files.count);
     this.checkpointer.saveIfDue(this.config.checkpointIntervalMs);

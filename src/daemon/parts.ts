@@ -17,6 +17,8 @@ export interface DaemonParts {
   readonly recent: RecentPast;
   readonly sharing: { readonly status: SharingStatus } | undefined;
   readonly pressureKnown: boolean;
+  /** The CPU time that the daemon and bpftrace took to start. */
+  readonly startCpuMs: number | undefined;
   readonly condition: { state: State; reason: string | null };
   setPaused(paused: boolean): void;
   applyExclusions(): Promise<void>;

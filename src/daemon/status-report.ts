@@ -17,15 +17,26 @@ export function statusOf(daemon: DaemonParts): Status {
   const probe = pipeline.probe.stats;
   const { budgetBytes, devices } = pipeline.prefetcher.stats();
   const [own, readers] = [ownCost(), pipeline.prefetcher.readers.cost()];
+  const bpftrace = costOf(probe.bpftracePid);
+  const uptimeMs = Math.round(performance.now());
+  const wakefulness = pipeline.attention.report;
   return {
     ...condition,
     version: version(),
     pid: process.pid,
-    uptimeMs: Math.round(performance.now()),
+    uptimeMs,
     predictor: model.spec,
     scope: { uids: config.uids, cgroup: config.cgroup ?? null },
     dryRun: config.dryRun,
     events: { seen: probe.seen, lost: probe.lost, skipped: probe.skipped },
+    probe: {
+      ...wakefulness,
+      awake: pipeline.probe.isAwake,
+      awakeShare: Math.min(1, wakefulness.awakeMs / uptimeMs),
+      cpuMs: Math.max(0, own.cpuMs + (bpftrace?.cpuMs ?? 0) - (daemon.startCpuMs ?? Infinity)),
+      kernelMs: pipeline.probe.kernelMs || null,
+      waitedMs: Object.fromEntries(pipeline.waitedMs),
+    },
     model: {
       files: model.files.count,
       maxFiles: model.maxFiles,
@@ -44,7 +55,7 @@ export function statusOf(daemon: DaemonParts): Status {
     recent: recent.at(performance.now()),
     cost: {
       daemon: { cpuMs: own.cpuMs + readers.cpuMs, rssBytes: own.rssBytes + readers.rssBytes },
-      bpftrace: costOf(probe.bpftracePid),
+      bpftrace,
     },
     memory: { budgetBytes, pendingBytes: outcomes.pendingBytes, pressureKnown },
     checkpoint: checkpointer.state.checkpoint,

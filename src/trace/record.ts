@@ -1,4 +1,4 @@
-import { type ExecEvent, type OpenEvent, UNKNOWN, type StreamEvent } from '../base/events.js';
+import { type ExecEvent, type OpenEvent, UNKNOWN, type TracedEvent } from '../base/events.js';
 import { BadInput } from '../base/failure.js';
 import { printablePath } from '../base/path.js';
 import { unescapeBytes } from './escapes.js';
@@ -12,7 +12,7 @@ export const RECORD_HEADER = `prefetchd-trace ${VERSION}\n`;
 
 const amount = (value: number) => (value === UNKNOWN ? '-' : value);
 
-function fieldsOf(event: StreamEvent): (string | number)[] {
+function fieldsOf(event: TracedEvent): (string | number)[] {
   switch (event.kind) {
     case 'open':
       return [event.pid, amount(event.sizeBytes), amount(event.cachedPages)];
@@ -21,7 +21,6 @@ function fieldsOf(event: StreamEvent): (string | number)[] {
     case 'fork':
       return [event.pid, event.child];
     case 'exit':
-    case 'scan':
     case 'lookup':
       return [event.pid];
     case 'touch':
@@ -35,7 +34,7 @@ function fieldsOf(event: StreamEvent): (string | number)[] {
 }
 
 /** What only some events have. It stands before the path, as `name` or `name=number`. */
-function attributesOf(event: StreamEvent): string[] {
+function attributesOf(event: TracedEvent): string[] {
   if (event.kind === 'open')
     return [...(event.direct ? ['direct'] : []), ...(event.thread ? [`thread=${event.thread}`] : [])];
   if (event.kind !== 'exec') return [];
@@ -57,7 +56,7 @@ function withAttributes<E extends OpenEvent | ExecEvent>(event: E, attributes: s
 }
 
 /** One line of the format that docs/formats.md defines, to be written as UTF-8. */
-export function recordLine(event: StreamEvent): string {
+export function recordLine(event: TracedEvent): string {
   const kind = event.kind === 'open' && event.directory ? 'dir' : event.kind;
   const fields = [event.timeMs.toFixed(3), kind, ...fieldsOf(event), ...attributesOf(event)];
   if ('path' in event) fields.push(printablePath(event.path).replace(/^ | $/g, '\\x20'));
@@ -80,7 +79,7 @@ const FIELDS = new Map([
   ['lost', /^\d+$/],
 ]);
 
-function parseLine(line: string): StreamEvent | undefined {
+function parseLine(line: string): TracedEvent | undefined {
   const start = /^(-?\d{1,16}(?:\.\d+)?)\t([a-z]+)\t/.exec(line);
   if (!start) return undefined;
   const [{ length }, time, kind] = start;

@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises';
 import type { Writable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
-import type { StreamEvent } from '../base/events.js';
+import type { TracedEvent } from '../base/events.js';
 import { Failure, messageOf } from '../base/failure.js';
 import { printable } from '../base/path.js';
 import { RECORD_HEADER, recordLine } from './record.js';
@@ -43,7 +43,7 @@ export class TraceWriter {
     this.flush();
   }
 
-  write(event: StreamEvent): void {
+  write(event: TracedEvent): void {
     if (this.failure) return;
     if (this.output.writableLength > MAX_BACKLOG_BYTES) {
       this.dropped++;

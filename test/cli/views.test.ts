@@ -36,6 +36,7 @@ test('the fullest status fits 80 by 24 with the prompt', () => {
   const lines = statusLines(status, 0, plain);
   expect(lines.join('\n')).toMatch(/Looked up +40 names ahead, 25 of them/);
   expect(lines.join('\n')).toContain('root_squash');
+  expect(lines.join('\n')).toContain('asleep (awake 0.5%, 450 ms of CPU); woke for a command to learn');
   expect(lines.length).toBeLessThan(24);
   expect(lines.filter((line) => line.length > 80)).toEqual([]);
 });

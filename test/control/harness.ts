@@ -39,6 +39,17 @@ export function someStatus(changes = {}, prefetch = {}) {
     scope: { uids: [], cgroup: null },
     dryRun: false,
     events: { seen: 12_345, lost: 0, skipped: {} },
+    probe: {
+      awake: false,
+      awakeMs: 3000,
+      awakeShare: 0.005,
+      wakes: 2,
+      reason: 'a command to learn',
+      creditMs: 24_000,
+      cpuMs: 450,
+      kernelMs: null,
+      waitedMs: { sda: 1500 },
+    },
     model: { files: 2000, maxFiles: 100_000, nodes: 9000, routes: 12, bytes: 2 ** 20 },
     prefetch: {
       ...TOTALS,

@@ -21,10 +21,15 @@ test('/metrics gives the status in base units, escapes labels and omits the unkn
       'prefetchd_recent_verdict{verdict="costing"} 0',
       'prefetchd_recent_period_seconds 900',
       'prefetchd_memory_pressure_known 1',
+      'prefetchd_probe_awake 0',
+      'prefetchd_probe_awake_seconds_total 3',
+      'prefetchd_probe_last_wake{reason="a command to learn"} 1',
+      'prefetchd_probe_cpu_seconds_total 0.45',
+      'prefetchd_waited_seconds_total{device="sda"} 1.5',
       'prefetchd_prefetch_skipped_total{reason="a \\"b\\"\\n"} 2',
     ]),
   );
-  expect(reply).not.toMatch(/checkpoint_timestamp|NaN/);
+  expect(reply).not.toMatch(/checkpoint_timestamp|probe_kernel|NaN/);
 });
 
 test('the text file is refreshed, follows no planted link, and goes when it is turned off', async () => {

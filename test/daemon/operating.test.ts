@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync, symlinkSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { rawClient } from '../control/harness.js';
 import { cli, runToEnd, scratchDirectory } from '../support/cli.js';
@@ -24,7 +24,7 @@ async function trained(settings = {}) {
 /** Gives what the daemon logged in answer. */
 async function reload(daemon, config) {
   const before = daemon.messages.length;
-  writeFileSync(daemon.configFile, config);
+  daemon.configure(config);
   daemon.child.kill('SIGHUP');
   await until(() => /reloaded/i.test(daemon.messages.slice(before)));
   return daemon.messages.slice(before);

@@ -41,11 +41,25 @@ export class TestDaemon {
   lines = [];
   stderr = '';
 
-  /** `prefix` is a command to run the daemon under; it must exec its arguments. */
-  constructor({ args = [], config = '', uid = spareUid(), stateDir = undefined, prefix = [] } = {}) {
-    Object.assign(this, { args, uid, prefix, stateDir: stateDir ?? join(this.home, 'state') });
+  /**
+   * `prefix` is a command to run the daemon under; it must exec its arguments. Unless the probe `sleeps`, as it does
+   * by default for users, it is always awake. Otherwise a program of a millisecond would be seen only by chance.
+   */
+  constructor({
+    args = [],
+    config = '',
+    uid = spareUid(),
+    stateDir = undefined,
+    prefix = [],
+    sleeps = false,
+  } = {}) {
+    Object.assign(this, { args, uid, prefix, sleeps, stateDir: stateDir ?? join(this.home, 'state') });
     chmodSync(this.home, 0o755);
-    writeFileSync(this.configFile, config);
+    this.configure(config);
+  }
+
+  configure(config) {
+    writeFileSync(this.configFile, this.sleeps ? config : `${config}\nprobe_allowance = "100%"\n`);
   }
 
   get pid() {

@@ -15,6 +15,7 @@ const RECIPES = '/home/dev/prefetchd/packaging/recipes';
 const DROP_IN = '/run/systemd/system/prefetchd.service.d/test.conf';
 /** The tools with which this test looks at files must not teach the daemon to prefetch them. */
 const IGNORE_TOOLS = 'exclude_programs = ["fincore", "dd", "chown"]';
+const AWAKE = 'probe_allowance = "100%"';
 const FILE_BYTES = 32 * 1024;
 const [ERROR, WARNING, INFO] = [3, 4, 6];
 
@@ -91,6 +92,31 @@ async function expectPrefetching(directory, { enter = '', user = AS_DEV } = {}) 
   );
 }
 
+/** Runs `check` with the default allowance, once the probe has gone to sleep. */
+async function whileSleeping(check) {
+  await run(`sed -i /probe_allowance/d ${CONFIG}; kill -HUP ${await property('MainPID')}`);
+  afterwards(`echo '${AWAKE}' >>${CONFIG}; kill -HUP $(systemctl show -P MainPID prefetchd)`);
+  await run('ask --while-asleep 1');
+  await check();
+}
+
+/** Names and data that a server must be asked for wake the probe, and a file that was opened before is learned. */
+const expectWaking = (directory, { forNames = true } = {}) =>
+  whileSleeping(async () => {
+    const wakesFor = (...pieces) =>
+      run(`ask --while-asleep ${pieces.map((piece) => `'${piece}'`).join(' ')}`);
+    const file = `${directory}/unrelated`;
+    await run(`dd if=${file} iflag=nocache count=0`);
+    expect(await wakesFor(`open F, "${file}"`, 'sysread F, my $byte, 1')).toMatch(
+      /cold start|wait for storage/,
+    );
+    expect(await knows(file)).toBe(true);
+    if (forNames)
+      expect(await wakesFor(`stat "${directory}/absent-$_" for 1..5; 1`)).toMatch(
+        /cold start|wait for storage/,
+      );
+  });
+
 async function expectNothingLeft() {
   expect(await property('LoadState')).toBe('not-found');
   expect(await succeeds("pgrep -f '[p]refetchd.cjs|[b]pftrac[e] '")).toBe(false);
@@ -136,7 +162,8 @@ describe('first boot', () => {
   test('install.sh returns with the service enabled and its probe attached', async () => {
     expect(await succeeds('command -v node')).toBe(false);
     // Or these steps would be learned as a boot, and the real ones would need two turns to outweigh them.
-    await run(`echo 'boot_replay = false' | install -D -m 644 /dev/stdin ${CONFIG}`);
+    // An emulated machine waits for everything, and would soon use up the probe's allowance.
+    await run(`printf '%s\\n' 'boot_replay = false' '${AWAKE}' | install -D -m 644 /dev/stdin ${CONFIG}`);
     await run(INSTALL).catch((error) => ((installationFailed = true), Promise.reject(error)));
     expect(await ask('status')).toMatchObject({ state: 'running', scope: { uids: [], cgroup: null } });
     expect(await property('UnitFileState')).toBe('enabled');
@@ -200,13 +227,14 @@ describe('first boot', () => {
     expect(await run(`cat /sys/block/sda/queue/rotational; ${NODE} -e "${script}"`)).toBe('1\nfalse');
   });
 
-  test('pauses bpftrace while warm opens collect', () =>
-    expect
-      .poll(() =>
-        succeeds(`pid=$(pgrep -x bpftrace)
-          for _ in {1..200}; do grep -q '^State:.T' /etc/passwd /proc/$pid/status && exit; done`),
-      )
-      .toBe(true));
+  test('sleeps, and wakes in time to prefetch for a known command', () =>
+    whileSleeping(async () => {
+      await run('for file in /var/tmp/files/*; do dd if=$file iflag=nocache count=0; done');
+      await whileWaiting(`${AS_DEV} reader /var/tmp/files`, () =>
+        expect.poll(() => residentBytes('/var/tmp/files')).toEqual({ last: FILE_BYTES, unrelated: 0 }),
+      );
+      expect((await ask('status')).probe.wakes).toBeGreaterThan(1);
+    }));
 
   test('prefetches from a mount that only a container has', async () => {
     const pid = await run(`unshare --mount sh -c 'mount /dev/vdc /mnt && exec sleep infinity' &>/dev/null &
@@ -235,6 +263,8 @@ describe('first boot', () => {
     await run('mkdir /srv/served /srv/fuse; bindfs --no-allow-other -o kernel_cache /srv/served /srv/fuse');
     expect(await succeeds('setpriv --regid prefetchd --clear-groups ls /srv/fuse')).toBe(false);
     await expectPrefetching('/srv/fuse/files', { user: '' });
+    const forNames = await succeeds('test -e /sys/kernel/tracing/events/fuse/fuse_request_send');
+    await expectWaking('/srv/fuse/files', { forNames });
     await run('umount --lazy /srv/fuse');
   });
 
@@ -275,6 +305,7 @@ describe('first boot', () => {
     expect(await knows(`/srv/nfs${version}/files/12`)).toBe(true);
     for (const name of [`/srv/nfs${version}/private/12`, `/srv/nfs${version}/${version}/private/12`])
       expect(await knows(name), name).toBe(false);
+    await expectWaking(`/srv/nfs${version}/files`);
   });
 
   test('says so when NFS refuses root', async () => {
@@ -294,7 +325,7 @@ describe('first boot', () => {
     afterwards(`rm ${DROP_IN}; systemctl daemon-reload`);
     const { checks } = JSON.parse((await guest.attempt('prefetchd doctor --json')).output);
     // The service is running, and watches doctor's processes too.
-    // One line: in the sandbox the probe attaches, a file is prefetched and bpftrace can be paused.
+    // One line: in the sandbox the probe attaches, a file is prefetched and bpftrace is tied to the daemon.
     const onlyFault = /^In the sandbox.*\nsandbox: Cannot write to \S+node-exporter \(EROFS\).*$/;
     expect(checks.filter(({ status }) => status !== 'ok')).toEqual([
       { name: 'service', status: 'failed', detail: expect.stringMatching(onlyFault) },

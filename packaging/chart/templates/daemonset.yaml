@@ -75,7 +75,7 @@ spec:
                 # Load the probe, and attach it to tracepoints.
                 - BPF
                 - PERFMON
-                # Enter /proc/PID/root of other pods.
+                # Enter /proc/PID/root of other pods. Without SYS_ADMIN, also take hold of bpftrace's programs.
                 - SYS_PTRACE
                 # Open their files, whoever owns them, for reading only.
                 - DAC_READ_SEARCH

@@ -92,8 +92,8 @@ export function checkSandbox({ stateDir, metricsFile }: Config): string {
   }
   if (!checkPlatform().canTie)
     faults.push(
-      'setpriv does not run, so bpftrace is never paused and uses more CPU. Install util-linux, and allow capset in SystemCallFilter=.',
+      'setpriv does not run, so bpftrace would outlast a daemon that is killed by some seconds. Install util-linux, and allow capset in SystemCallFilter=.',
     );
   if (faults.length > 0) throw new Failure(faults.join('\n'));
-  return 'its directories are writable, and bpftrace can be paused';
+  return 'its directories are writable, and bpftrace ends with the daemon';
 }

@@ -59,7 +59,7 @@ function siftRun(
 ): StreamEvent[] {
   const programs = new Map<number, BytePath>();
   return events.flatMap((event): StreamEvent[] => {
-    if (event.kind === 'lost' || event.kind === 'evict') return [];
+    if (!('pid' in event)) return [];
     if (event.kind === 'exec') programs.set(event.pid, event.path);
     const program = programs.get(event.pid) ?? '';
     if (event.kind === 'fork') programs.set(event.child, program);

@@ -1,3 +1,4 @@
+import { isTraced } from '../../base/events.js';
 import { once } from 'node:events';
 import { MountTable } from '../../linux/mounts/mount-table.js';
 import { Probe, type ProbeStats, type Scope } from '../../linux/probe/probe.js';
@@ -74,8 +75,9 @@ export async function recordTrace({
     detail: isDetailed ? 'all' : undefined,
     volumes,
     onEvents(events) {
-      if (writer) for (const event of events) writer.write(event);
-      else probe.stats.seen -= events.length;
+      for (const event of events)
+        if (writer && isTraced(event)) writer.write(event);
+        else probe.stats.seen--;
     },
     onWarning: warn,
   });

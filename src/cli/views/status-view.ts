@@ -8,7 +8,7 @@ import { labelled, packed } from './labelled.js';
 import { commonestFirst, headline, verdict } from './verdict.js';
 
 /** With this many, the fullest status has 23 lines. */
-const DEVICE_LINES = 3;
+const DEVICE_LINES = 2;
 /** Before this, the share of a core would mostly show the seconds spent starting. */
 const SETTLED_MS = 300_000;
 
@@ -69,6 +69,11 @@ function costLine(name: string, { cpuMs, rssBytes }: ProcessCost, uptimeMs: numb
   return `${name} ${formatDuration(cpuMs)} of CPU${share}, ${formatSize(rssBytes)} resident`;
 }
 
+function probeLine({ probe: { awake, awakeShare, cpuMs, kernelMs, reason } }: Status): string {
+  const cost = `awake ${(100 * awakeShare).toFixed(1)}%, ${formatDuration(cpuMs + (kernelMs ?? 0))} of CPU`;
+  return `${awake ? 'awake' : 'asleep'} (${cost})${reason === null ? '' : `; woke for ${printable(reason)}`}`;
+}
+
 function checkpointLine({ checkpoint: { time, bytes, error } }: Status, now: number, paint: Paint): string {
   const last =
     time === null
@@ -116,6 +121,7 @@ export function statusLines(status: Status, now: number, paint: Paint): string[]
     ...labelled('Watching', [
       `${watched.join(' in ') || 'the whole machine'}: ${formatCounted(events.seen, 'event')}, ${lost}`,
     ]),
+    ...labelled('  probe', [probeLine(status)]),
     ...labelled('  left out', packed(counts(events.skipped), 1)),
     ...labelled('Model', [
       `${formatCount(model.files)} of ${formatCount(model.maxFiles)} files, ${formatCounted(model.nodes, 'node')}, ${formatCounted(model.routes, 'route')}, ${formatSize(model.bytes)}`,

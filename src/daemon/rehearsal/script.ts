@@ -27,8 +27,7 @@ interface File {
 /** How one run goes. */
 interface Run {
   readonly cold: boolean;
-  readonly sampled: boolean;
-  readonly abridged: boolean;
+  readonly touches: boolean;
   readonly shuffled: boolean;
 }
 
@@ -54,15 +53,14 @@ export class Script {
     const cold = number % 4 !== 1;
     const run = {
       cold,
-      sampled: !cold && round < 2,
-      abridged: !cold && round >= 2,
+      touches: round < 2,
       shuffled: number % 7 === 6,
     };
     const files = this.filesOf(program, number % 9 === 8 ? 2 : 1);
     const [binary, ...opened] = files;
     const { pid } = process;
     this.exec(pid, binary, number % 6 === 5 ? -number : program, run);
-    if (round === 0 || run.sampled) this.usePages(pid, binary, run);
+    if (round === 0 || run.touches) this.usePages(pid, binary, run);
     if (number % 3 > 0) yield this.wire.take();
     if (run.shuffled) opened.sort((a, b) => this.wire.idOf(a.path) - this.wire.idOf(b.path));
     for (const [index, file] of opened.entries()) {
@@ -77,7 +75,6 @@ export class Script {
     }
     for (let child = 0; child < CHILDREN; child++)
       this.runChild(pid, files, scrambled(number * CHILDREN + child), run);
-    if (run.sampled && round === 0) this.record('K', pid);
     this.record('Q', pid);
     // From another CPU's buffer.
     this.wire.record('H', this.nowUs() - 1000);
@@ -88,7 +85,7 @@ export class Script {
 
   /** A known program, a new release of one and an unknown one, all left running. */
   beginnings(): Buffer {
-    const run = { cold: true, sampled: false, abridged: false, shuffled: false };
+    const run = { cold: true, touches: false, shuffled: false };
     for (const [program, release] of [
       [0, 1],
       [1, 3],
@@ -139,30 +136,31 @@ export class Script {
       ...file,
       inode,
       1,
-      Number(run.sampled),
+      Number(run.touches),
       ...hashes,
       USER,
-      Number(run.abridged),
+      Number(run.touches),
       this.device,
+      hashes[0],
     );
   }
 
   private open(pid: number, file: File, run: Run, waits: boolean, thread: number): void {
-    if (run.abridged) return;
     const id = this.wire.idOf(file.path);
     if (file.pages > 0)
-      this.record('O', pid, id, file.pages * PAGE_BYTES, CACHED_BIAS + (waits ? 0 : file.pages), 2 * thread);
+      this.record('O', pid, id, file.pages * PAGE_BYTES, CACHED_BIAS + (waits ? 0 : file.pages), 4 * thread);
     else this.record('D', pid, id, PAGE_BYTES);
     if (file.pages === 0 && (waits || id % 4 === 0) && run.cold) {
       this.wire.withText('W', [this.nowUs(), pid, thread || pid, id, LOOKED_UP, 0], 'absent');
       this.wire.withText('W', [this.nowUs(), pid, thread || pid, id, UNDECIDED, 0], 'other/absent');
       this.record('E', pid, thread || pid, LOOKED_UP);
     }
-    if (waits || run.sampled) this.usePages(pid, file, run);
+    if (waits) this.record('Z', pid, this.device, 2000, 3);
+    if (waits || run.touches) this.usePages(pid, file, run);
   }
 
-  private usePages(pid: number, file: File, { cold, sampled }: Run): void {
-    if (!isLarge(file) || !(cold || sampled)) return;
+  private usePages(pid: number, file: File, { cold, touches }: Run): void {
+    if (!isLarge(file) || !(cold || touches)) return;
     for (let range = 0; range < RANGES && range * 32 < file.pages; range++)
       this.record(cold ? 'M' : 'T', pid, this.wire.idOf(file.path), scrambled(range) % file.pages, 16);
   }

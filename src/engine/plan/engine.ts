@@ -3,7 +3,9 @@ import {
   type LookupEvent,
   type MissEvent,
   type OpenEvent,
+  type SleepEvent,
   SMALL_FILE_BYTES,
+  START_MS,
   type StreamEvent,
   type TouchEvent,
 } from '../../base/events.js';
@@ -15,7 +17,7 @@ import { LOOKUP } from '../model/routes/route.js';
 import type { Job } from '../streams/job.js';
 import { type Stream, Streams } from '../streams/streams.js';
 import { ContextWindow } from './context-window.js';
-import { JobPlanner } from './job-planner.js';
+import { JobPlanner, type Sighting } from './job-planner.js';
 import { LargeFiles } from './large-files.js';
 import { type OutcomeListener, Outcomes } from './outcomes.js';
 import type { PrefetchSink } from './requests.js';
@@ -42,8 +44,6 @@ export interface EngineOptions {
   userOf?: (pid: number) => number | undefined;
   /** What its exec would give as `root`. UNKNOWN if it has gone. */
   rootOf?: (pid: number) => number | undefined;
-  /** A run was abridged although its command has no route, so the next one should be reported in full. */
-  onUnknownRun?: () => void;
   onOutcome?: OutcomeListener;
   onDryRun?: DryRunListener;
   /** Called before each access is learned, with the context's prediction of it. */
@@ -57,8 +57,8 @@ const ABSENCES_TO_FORGET = 2;
 /** Forgetting resets every context, so it waits for a lull, though not for ever. */
 const LULL_MS = 2000;
 const LONGEST_WAIT_FOR_LULL_MS = 600_000;
-/** A little less than the probe samples a process for. */
-const SAMPLE_MS = 115_000;
+/** A little less than the probe reports a new process's touches for. */
+const TOUCHES_MS = START_MS - 5000;
 /** Over all windows; about 10 MB. They are counted each time that a quarter as many were added. */
 const MAX_PREDICTIONS = 131_072;
 
@@ -98,7 +98,7 @@ export class Engine {
     this.largeFiles = new LargeFiles(model, this.tickets, this.outcomes, wholeRuns);
     this.recorder = new RouteRecorder(model, wholeRuns);
     const { streams, tickets, outcomes } = this;
-    this.planner = new JobPlanner(model, streams.jobs, tickets, outcomes, this.admits, options.onUnknownRun);
+    this.planner = new JobPlanner(model, streams.jobs, tickets, outcomes, this.admits);
     model.onForget = (gone) => this.forget(gone);
   }
 
@@ -110,11 +110,15 @@ export class Engine {
         return this.access(event);
       case 'lookup':
         return this.lookup(event);
-      case 'scan':
-        return this.streams.scan(event.pid, event.timeMs);
+      case 'wait':
+        for (let job = this.streams.find(event.pid)?.job; job; job = job.parent)
+          job.noteSeen(event.timeMs - event.waitMs);
+        return;
+      case 'sleep':
+        return this.sleep(event);
       case 'fork':
         this.largeFiles.forked(event.pid);
-        return this.streams.fork(event.pid, event.child, event.timeMs);
+        return this.streams.fork(event);
       case 'exit':
         this.largeFiles.processEnded(event.pid);
         // Small files stay queued: what followed a process before is often its parent's next child.
@@ -197,6 +201,19 @@ export class Engine {
     this.outcomes.forgetPrograms(gone);
   }
 
+  private sleep({ timeMs, touchesOnly }: SleepEvent): void {
+    const { streams } = this;
+    if (touchesOnly) {
+      this.largeFiles.loseTouches();
+      for (const stream of streams.all()) stream.touchesUntilMs = -Infinity;
+      for (const job of streams.jobs.open) job.lacksTouches = true;
+      return;
+    }
+    this.largeFiles.reset();
+    streams.jobs.cutAll(timeMs);
+    streams.reset();
+  }
+
   private advanceClock(nowMs: number): void {
     const { tickets } = this;
     if (nowMs <= tickets.nowMs) return;
@@ -235,9 +252,10 @@ export class Engine {
     if (file === NO_FILE) return;
     this.lastAccessMs = timeMs;
 
-    // Only an open shows that a user may read the file.
+    const unseen = event.kind === 'open' ? event.unseen : event.unseenMs !== undefined;
+    // Only an open shows that a user may read the file. One that went unseen may have been another's, handed on.
     if (files.kinds[file] === KIND.name || files.visits[file] === 0 || files.owners[file] === UNKNOWN_USER)
-      files.owners[file] = stream.uid;
+      files.owners[file] = unseen && event.kind === 'open' ? UNKNOWN_USER : stream.uid;
     files.describe(file, sizeBytes, event.kind === 'open' && event.directory);
     const program = files.find(stream.program);
     // A binary that another program merely reads stays a binary.
@@ -251,6 +269,7 @@ export class Engine {
       sizeBytes: files.sizes[file],
       delay: stream.delay,
       threads: stream.delay.threads,
+      unseen,
     };
     const arrived = this.outcomes.pendingFor(file);
     const ticket = this.tickets.opened(file, opening);
@@ -258,12 +277,13 @@ export class Engine {
 
     const isFirst =
       options.firstTouch === false || streams.touch(stream, file, timeMs, this.warmth.evictedMs(file));
-    const isRouted = isFirst && this.firstTouch(file, event, stream);
+    const isRouted =
+      isFirst && this.firstTouch(file, stream, { isSeen: !unseen, isExec: event.kind === 'exec' });
     const job = isFirst && event.kind === 'exec' ? this.planner.begin(file, event, stream) : undefined;
     // The file's own pages are needed before anything that follows it.
     if (files.sizes[file] > SMALL_FILE_BYTES && files.kinds[file] === KIND.file)
       this.largeFiles.opened(file, stream, opening, (ticket?.request ?? arrived)?.ranges, ticket);
-    job?.window?.begin(stream, job.touched, job.hasGaps);
+    job?.window?.begin(stream, job.touched, job.isLate);
     if (isFirst)
       this.predict(file, stream, isRouted || (job !== undefined && job.window?.isInCharge !== false));
     if (cachedPages !== 0 || sizeBytes <= 0) return;
@@ -273,30 +293,29 @@ export class Engine {
 
   private beginProgram(
     stream: PlannedStream,
-    { path, uid, root, touches, abridged = false, crowded = false, timeMs }: ExecEvent,
+    { path, uid, root, touches = false, unseenMs, timeMs }: ExecEvent,
   ): void {
     this.largeFiles.processEnded(stream.pid);
     if (root !== stream.root) this.streams.changeRoot(stream, root);
     stream.program = path;
     stream.uid = this.userFor(uid);
-    if (!touches) stream.touchesUntilMs = -Infinity;
-    else if (!crowded) stream.touchesUntilMs = this.options.wholeRuns ? Infinity : timeMs + SAMPLE_MS;
-    for (let job = stream.job; job && !touches; job = job.parent) job.hasUnsampled = true;
-    stream.hasGaps = abridged || crowded;
-    stream.sharesTouches = crowded;
+    stream.touchesUntilMs = !touches ? -Infinity : this.options.wholeRuns ? Infinity : timeMs + TOUCHES_MS;
+    for (let job = stream.job; job && !touches; job = job.parent) job.lacksTouches = true;
+    stream.isLate = unseenMs !== undefined;
+    stream.sharesTouches = false;
     stream.nameless = false;
     this.streams.startOver(stream, timeMs);
   }
 
   /** True if a route is in charge of the stream. */
-  private firstTouch(file: FileId, event: OpenEvent | ExecEvent, stream: PlannedStream): boolean {
+  private firstTouch(file: FileId, stream: PlannedStream, sighting: Sighting): boolean {
     const { model } = this;
     this.options.score?.(stream.context.best(), file, stream.context);
-    // A sequence with gaps would teach the predictor successors that are none.
-    if (stream.hasGaps && event.kind === 'open') stream.context.follow(file);
-    else stream.context.observe(file);
+    // An open that is found out later is no successor of the one before.
+    if (sighting.isSeen || sighting.isExec) stream.context.observe(file);
+    else stream.context.follow(file);
     model.visit(file);
-    return this.planner.advance(file, stream);
+    return this.planner.advance(file, stream, sighting);
   }
 
   /** The predictor speaks where no route does. */
@@ -377,6 +396,8 @@ export class Engine {
     if (file === NO_FILE || files.sizes[file] <= SMALL_FILE_BYTES) return;
     const stream = this.streams.of(event.pid, event.timeMs);
     if (this.options.admitsProgram?.(stream.program) === false) return;
+    if (stream.isLate && this.streams.touch(stream, file, event.timeMs, -Infinity))
+      this.firstTouch(file, stream, { isSeen: false, isExec: false });
     // A start goes on while it is paging in.
     for (let job = stream.job; job; job = job.parent) this.streams.jobs.keepOpen(job, event.timeMs);
     this.largeFiles.needed(file, stream, event);

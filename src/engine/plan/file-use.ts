@@ -55,7 +55,7 @@ export class FileUse {
     this.lastMs = opening.timeMs;
   }
 
-  /** A sample can end without notice, which shows as misses without touches. */
+  /** Touches can end without notice, which shows as misses without them. */
   get isExact(): boolean {
     return this.sight.exact && (this.touched.ranges.length > 0 || this.missed.ranges.length === 0);
   }
@@ -63,6 +63,15 @@ export class FileUse {
   /** Misses include the kernel's read-around, so they count only for want of touches. */
   get seen(): PageLog {
     return this.touched.ranges.length > 0 ? this.touched : this.missed;
+  }
+
+  /** Touches that begin or end midway would hide the misses, so those share a log. */
+  logFor(kind: 'miss' | 'touch'): PageLog {
+    return !this.sight.exact ? this.seen : kind === 'touch' ? this.touched : this.missed;
+  }
+
+  loseTouches(): void {
+    this.sight.exact = false;
   }
 
   get stoppedMidway(): boolean {
@@ -126,17 +135,24 @@ export class FileUse {
     return source === 'own' ? list : listOf(this.prefetched.ranges, list.sizeBytes, DOUBTED);
   }
 
-  /** What these uses of one file showed, in the order in which they began. Undefined if nothing. Others may have used it unseen unless they `areAll`. */
-  static evidenceOf(uses: readonly FileUse[], areAll = true): PageEvidence | undefined {
+  /**
+   * What these uses of one file showed, in the order in which they began. Undefined if nothing. Others may have touched
+   * it unseen unless they `areAll`, and missed it unseen too if they `arePartial`.
+   */
+  static evidenceOf(uses: readonly FileUse[], areAll = true, arePartial = false): PageEvidence | undefined {
     const [first] = uses;
     const { sizeBytes } = uses[uses.length - 1].opening;
     const seen = uses.length === 1 ? first.seen : new PageLog();
     if (uses.length > 1) for (const use of uses) seen.addAll(use.seen.ranges);
     // One that is still running may yet get to the rest.
-    const isOver = uses.every(
-      (use) =>
-        use.whole && !use.seen.overflowed && (use.exited || !use.stoppedMidway || use.plan.source !== 'own'),
-    );
+    const isOver =
+      !arePartial &&
+      uses.every(
+        (use) =>
+          use.whole &&
+          !use.seen.overflowed &&
+          (use.exited || !use.stoppedMidway || use.plan.source !== 'own'),
+      );
     if (isOver && areAll && uses.every((use) => use.isExact)) return { sizeBytes, seen, hidden: [] };
     if (isOver && first.sight.cold) {
       // There may be too many uses to spread into one call.

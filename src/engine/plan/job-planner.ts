@@ -3,10 +3,10 @@ import { type BytePath, isInVolume, rootOf } from '../../base/path.js';
 import { ANYONE, ROOT } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import { type FileId, NO_FILE } from '../model/predictor.js';
-import { fileAt, isExpected, isLookup, RouteForecast } from '../model/routes/route.js';
+import { RouteForecast } from '../model/routes/route.js';
 import { BOOT } from '../model/routes/routes.js';
 import type { Job } from '../streams/job.js';
-import type { Jobs } from '../streams/jobs.js';
+import { JOB_IDLE_MS, type Jobs } from '../streams/jobs.js';
 import type { Stream } from '../streams/streams.js';
 import { readBeforeExec } from './before-exec.js';
 import { candidatesFor } from './candidates.js';
@@ -17,8 +17,12 @@ import type { Tickets } from './tickets.js';
 
 type Process = Stream<unknown, RouteWindow>;
 
-/** Some commands never get a route, and must not keep all others from being abridged. */
-const UNKNOWN_RUNS_KEPT = { count: 1024, ms: 600_000 };
+/** How a file came to be known as needed: by its exec or otherwise, and as that happened or later. */
+export interface Sighting {
+  isExec: boolean;
+  isSeen: boolean;
+}
+
 /** The sink's memory budget bounds the bytes. */
 const MAX_BOOT_FILES = 12_000;
 /** Twice as long as the probe holds events back. */
@@ -30,7 +34,6 @@ export class JobPlanner {
   private readonly unproven = new Map<Job<RouteWindow>, Process>();
   /** Processes whose exec in an image has been read for already. */
   private readonly awaited = new WeakSet<Process>();
-  private unknownRuns = { sinceMs: -Infinity, commands: new Set<number>() };
 
   constructor(
     private readonly model: Model,
@@ -38,15 +41,10 @@ export class JobPlanner {
     private readonly tickets: Tickets,
     private readonly outcomes: Outcomes,
     private readonly admits: (path: BytePath) => boolean,
-    private readonly onUnknownRun?: () => void,
   ) {}
 
   /** Gives the job if a route is to guide it: the one in its window, or without a window an outer job's. */
-  begin(
-    binary: FileId,
-    { command, place, cwd, timeMs, abridged = false, crowded }: ExecEvent,
-    process: Process,
-  ) {
+  begin(binary: FileId, { command, place, cwd, timeMs, unseenMs }: ExecEvent, process: Process) {
     if (!this.model.predictor.usesRoutes || command === 0) return undefined;
     const { uid, job: before } = process;
     const job = this.jobs.begin(
@@ -57,11 +55,8 @@ export class JobPlanner {
     process.job = job;
     if (!job || job === before) return undefined;
     if (!job.parent) process.delay.standApart();
-    job.hasGaps = process.hasGaps;
-    job.hasUnsampled = process.sharesTouches;
-    job.abridged = abridged || (crowded === true && job.parent !== undefined);
-    // The probe abridges new commands inside a known one, whose route has their files.
-    if (abridged && !before?.abridged && !this.model.routes.exact(job.command)) this.noteUnknownRun(job);
+    if (unseenMs !== undefined) job.unseenSinceMs = timeMs - unseenMs;
+    job.isStale = (unseenMs ?? 0) > JOB_IDLE_MS;
     const candidates = candidatesFor(this.model, job.command);
     if (candidates.length === 0) return undefined;
     if (candidates[0].distance === 0 || !isForeseen(job))
@@ -88,11 +83,13 @@ export class JobPlanner {
   }
 
   /** Takes a process's first touch of a file. True if a route is in charge of the process. */
-  advance(file: FileId, process: Process): boolean {
+  advance(file: FileId, process: Process, { isSeen, isExec }: Sighting): boolean {
     const { jobs } = this;
     if (jobs.boot) jobs.touch(jobs.boot, file, process.lastMs);
     let routed = false;
     for (let job = process.job; job; job = job.parent) {
+      job.hasOpened ||= !isExec;
+      if (isSeen) job.noteSeen(process.lastMs);
       if (jobs.touch(job, file, process.lastMs)) job.window?.advance(file, process, job.touched);
       routed ||= job.window?.isInCharge === true;
     }
@@ -108,7 +105,6 @@ export class JobPlanner {
   /** `whole` is false for a run with gaps. */
   end(job: Job<RouteWindow>, whole: boolean): void {
     this.unproven.delete(job);
-    if (whole && job.abridged) this.fillIn(job);
     if (!job.window) return;
     const { guide, lookups } = job.window;
     if (whole && lookups.lastWait && lookups.waits > lookups.ownWaits && guide.hits >= guide.misses)
@@ -133,24 +129,5 @@ export class JobPlanner {
     for (let file = forecast.next(); file !== NO_FILE && files < MAX_BOOT_FILES; file = forecast.next())
       this.tickets.want(file, requester, 4 * files++, forecast.probability, guide);
     return files;
-  }
-
-  private noteUnknownRun({ command, startMs }: Job<RouteWindow>): void {
-    if (startMs - this.unknownRuns.sinceMs > UNKNOWN_RUNS_KEPT.ms)
-      this.unknownRuns = { sinceMs: startMs, commands: new Set() };
-    const { commands } = this.unknownRuns;
-    if (commands.has(command.command) || commands.size >= UNKNOWN_RUNS_KEPT.count) return;
-    commands.add(command.command);
-    this.onUnknownRun?.();
-  }
-
-  /** The jobs around an abridged one are taken to have needed what its route expects. */
-  private fillIn({ command, parent, lastMs }: Job<RouteWindow>): void {
-    for (let job = parent; job; job = job.parent) {
-      // Its own route has all that already.
-      if (job.abridged || !job.open) continue;
-      for (const stop of this.model.routes.exact(command)?.stops ?? [])
-        if (isExpected(stop) && !isLookup(stop)) this.jobs.touch(job, fileAt(stop), lastMs);
-    }
   }
 }

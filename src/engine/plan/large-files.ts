@@ -1,4 +1,4 @@
-import { type MissEvent, PAGE_BYTES, type TouchEvent, UNKNOWN } from '../../base/events.js';
+import { type MissEvent, PAGE_BYTES, START_MS, type TouchEvent, UNKNOWN } from '../../base/events.js';
 import type { Model } from '../model/model.js';
 import { MAX_PAGE, revised } from '../model/pages/page-list.js';
 import type { FileId } from '../model/predictor.js';
@@ -16,10 +16,8 @@ type Process = Stream<unknown, RouteWindow>;
 
 /** A use that shows nothing for this long is over. A later miss begins another. */
 const IDLE_MS = 10_000;
-/** Pages describe a start, as routes do. */
-const LOGGED_MS = 120_000;
 const MAX_LIVE_USES = 4096;
-/** Uses and ranges that may be logged in LOGGED_MS, after which their jobs have let them go. About 20 MB. */
+/** Uses and ranges that may be logged in START_MS, after which their jobs have let them go. About 20 MB. */
 const LOG_ALLOWANCE = 400_000;
 const RANGES_PER_USE = 16;
 
@@ -58,7 +56,10 @@ export class LargeFiles {
     const isWanted = plan.source !== 'unknown' && cachedPages < plan.list.pages;
     if (!isWanted && !earlier && !cold && !process.touches) return;
     const use = this.begin(
-      new FileUse(this.tickets, file, program, plan, opening, { exact: process.touches, cold }),
+      new FileUse(this.tickets, file, program, plan, opening, {
+        exact: process.touches && !opening.unseen,
+        cold,
+      }),
       process,
     );
     if (!use) return;
@@ -82,14 +83,16 @@ export class LargeFiles {
         delay: process.delay,
         threads: process.delay.threads,
       };
-      const sight = { exact: process.touches, cold: false };
+      const sight = { exact: process.touches && !process.isLate, cold: false };
       use = this.begin(new FileUse(this.tickets, file, program, plan, opening, sight), process);
     }
     if (!use || end <= firstPage) return;
     use.lastMs = timeMs;
-    const log = kind === 'touch' ? use.touched : use.missed;
+    // The kernel does not report the part of a read that comes before a page still on its way. `learn` sees the calls.
+    if (kind === 'miss' && !this.wholeRuns) use.loseTouches();
+    const log = use.logFor(kind);
     const before = log.ranges.length;
-    use.whole &&= this.wholeRuns || timeMs - use.opening.timeMs < LOGGED_MS;
+    use.whole &&= this.wholeRuns || timeMs - use.opening.timeMs < START_MS;
     if (use.whole) log.add(firstPage, end);
     if (log.ranges.length > before && !this.spend(1, timeMs)) use.whole = false;
     // A touch of a cached page proves nothing to be cold.
@@ -115,6 +118,11 @@ export class LargeFiles {
     if (this.wholeRuns && nowMs < Infinity) return;
     for (const [pid, uses] of this.byPid)
       for (const use of uses.values()) if (nowMs - use.lastMs > IDLE_MS) this.end(pid, use);
+  }
+
+  /** No more touches will be reported. */
+  loseTouches(): void {
+    for (const uses of this.byPid.values()) for (const use of uses.values()) use.loseTouches();
   }
 
   /** Events were lost, so what the uses did not show may have happened. */
@@ -148,7 +156,7 @@ export class LargeFiles {
   }
 
   private spend(ranges: number, nowMs: number): boolean {
-    if (this.wholeRuns ? this.allowance.sinceMs === -Infinity : nowMs - this.allowance.sinceMs > LOGGED_MS)
+    if (this.wholeRuns ? this.allowance.sinceMs === -Infinity : nowMs - this.allowance.sinceMs > START_MS)
       this.allowance = { left: this.wholeRuns ? 10 * LOG_ALLOWANCE : LOG_ALLOWANCE, sinceMs: nowMs };
     return (this.allowance.left -= ranges) >= 0;
   }

@@ -40,6 +40,8 @@ export interface Opening {
   readonly delay: Delay;
   /** How many of the process's threads were at work. */
   readonly threads: number;
+  /** The process has had the file for a while, and may have used some of it unseen. */
+  readonly unseen?: boolean;
 }
 
 interface Pending {
@@ -59,7 +61,7 @@ export type Settled = 'used' | 'late' | 'wasted';
 export type OutcomeListener = (prefetch: Prefetch, outcome: 'pending' | Settled, leadTimeMs?: number) => void;
 
 /** A file may serve a program later still, but that was not what was predicted. */
-export const PENDING_MS = 60_000;
+const PENDING_MS = 60_000;
 /** How long after its open a program that goes on running may show that a file's first pages had gone. */
 const IN_USE_MS = 1000;
 const MAX_PENDING = 65_536;

@@ -13,8 +13,6 @@ import type { RouteWindow } from './route-window.js';
 const GENERATIONS = 4;
 /** A run that is this much like a route, both ways, continues its lineage. */
 const KINSHIP = 0.75;
-/** So little of a route says nothing of its order, and is not worth building it anew. */
-const GLIMPSE_SHARE = 1 / 8;
 const MAX_ORPHANS = 262_144;
 
 type Uses = ReadonlyMap<FileId, readonly FileUse[]>;
@@ -34,14 +32,15 @@ export class RouteRecorder {
     const { command, touched, window } = job;
     const own = routes.exact(command);
     const showsNothing = touched.size === 0 && job.dropped.size === 0 && !uses;
-    if (job.hasGaps && own) this.model.visitAll(own.stops);
-    if (job.abridged && own && job.dropped.size === 0 && !uses && isGlimpseOf(own, touched))
+    if (job.isPartial && own) this.model.visitAll(own.stops);
+    if (showsNothing && job.isPartial && own)
       return routes.record(command, touched, { ...own, generation: this.latestGeneration(own) });
-    if (job.abridged ? !own : showsNothing) return;
+    if (showsNothing) return;
 
     const guide = window && window.guide.hits > window.guide.misses ? window.guide : undefined;
-    // Its first files would hide the whole route that it followed.
-    if (job.hasGaps && !own && guide) return;
+    // A part of a run would hide the whole route that it followed, or may yet follow.
+    const mayFollow = window !== undefined && window.guide.hits >= window.guide.misses;
+    if (job.isPartial && !own && (mayFollow || !job.hasOpened)) return;
     const isMoved = guide !== undefined && guide.support > 0;
     const known = own ?? (guide && (isMoved || guide.distance === 0) ? guide.route : undefined);
     const before = known && isMoved ? renamed(known, (file) => guide.here(file)) : known;
@@ -86,10 +85,11 @@ export class RouteRecorder {
   }
 
   private stopsOf(
-    { touched, dropped, hasGaps }: Job<RouteWindow>,
+    job: Job<RouteWindow>,
     old: Uint32Array | undefined,
     replayed: readonly number[],
   ): Uint32Array {
+    const { touched, dropped } = job;
     const { visits } = this.model.files;
     const inherited = replayed.slice(0, MAX_ROUTE_STOPS - touched.size);
     for (const key of inherited) this.model.visit(fileAt(key));
@@ -97,11 +97,12 @@ export class RouteRecorder {
     // A moved stop that was never opened is only a guess.
     const stays = (stop: number) =>
       isLookup(stop) || (visits[fileAt(stop)] > 0 && !dropped.has(fileAt(stop)));
-    return blend(old?.filter(stays), run, this.wholeRuns ? 'all' : hasGaps ? 'absent' : undefined);
+    const kept = old?.filter(stays);
+    return blend(kept, run, this.wholeRuns ? 'all' : kept && firstSeenOn(kept, job));
   }
 
   private pagesOf(
-    { command: { binary }, hasUnsampled }: Job<RouteWindow>,
+    { command: { binary }, lacksTouches, isPartial }: Job<RouteWindow>,
     stops: Uint32Array,
     before: Route | undefined,
     uses: Uses | undefined,
@@ -109,7 +110,7 @@ export class RouteRecorder {
     const pages = new Map<FileId, PageList>();
     const learn = (file: FileId) => {
       const [old, ofFile] = [before?.pages.get(file), uses?.get(file)];
-      const evidence = ofFile && FileUse.evidenceOf(ofFile, !hasUnsampled);
+      const evidence = ofFile && FileUse.evidenceOf(ofFile, !lacksTouches, isPartial);
       const list = evidence
         ? revised(old ?? (this.wholeRuns ? undefined : ofFile[0].basis), evidence, this.wholeRuns)
         : old;
@@ -148,10 +149,17 @@ export class RouteRecorder {
   }
 }
 
-/** Whether a run showed only a few stops of the route, such as the binaries of its children, and nothing else. */
-function isGlimpseOf({ stops }: Route, touched: ReadonlySet<number>): boolean {
-  if (touched.size > GLIMPSE_SHARE * stops.length) return false;
-  return [...touched].every((key) => positionOn(stops, key) !== undefined);
+/** The position on a route from which a run's opens were seen. */
+function firstSeenOn(
+  stops: Uint32Array,
+  { touched, isLate, isPartial, firstSeen }: Job<RouteWindow>,
+): number {
+  if (isPartial) return Infinity;
+  for (const key of isLate ? [...touched].slice(firstSeen?.keys) : []) {
+    const position = isLookup(key) ? undefined : positionOn(stops, key);
+    if (position !== undefined) return position;
+  }
+  return 0;
 }
 
 function isKin({ route, hits, misses }: Itinerary, { command }: Job<RouteWindow>): boolean {

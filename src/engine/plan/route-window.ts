@@ -93,13 +93,13 @@ export class RouteWindow extends Window {
     this.extend(requester, touched);
   }
 
-  /** A run that `hasGaps` may not report the files that are cached, so they get no place in the window. */
-  begin(requester: Requester, touched: ReadonlySet<number>, hasGaps: boolean): void {
+  /** A run that `isLate` may not wake the probe before it meets a cold file, so warm ones get no place in the window. */
+  begin(requester: Requester, touched: ReadonlySet<number>, isLate: boolean): void {
     const { distance, image, route } = this.guide;
     // With a user namespace, each container of an image runs as another user of the host.
     const isSameImage =
       distance === DISTANCE.user && !image && isInVolume(this.model.files.path(route.binary));
-    if (hasGaps) this.passesOver = (file) => this.tickets.seemsWarm(file, requester.lastMs);
+    if (isLate) this.passesOver = (file) => this.tickets.seemsWarm(file, requester.lastMs);
     const depth =
       distance === 0 || isSameImage
         ? OWN_ROUTE_DEPTH

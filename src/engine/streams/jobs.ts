@@ -1,10 +1,10 @@
+import { START_MS } from '../../base/events.js';
 import { type Command, fileAt, isLookup, MAX_ROUTE_STOPS } from '../model/routes/route.js';
 import { BOOT } from '../model/routes/routes.js';
 import { Job } from './job.js';
 
 /** A route describes a start. What a server or a shell does after a pause, or much later, is not part of it. */
-const JOB_IDLE_MS = 5000;
-const JOB_MAX_MS = 120_000;
+export const JOB_IDLE_MS = 5000;
 const MAX_JOB_DEPTH = 12;
 const MAX_OPEN_JOBS = 1024;
 /** Over all open jobs; about 10 MB. */
@@ -77,7 +77,14 @@ export class Jobs<W> {
   }
 
   close(job: Job<W>): void {
-    if (job.open) this.end(job, true);
+    if (job.open) this.end(job, !job.isStale);
+  }
+
+  /** The rest of each run will go unseen. */
+  cutAll(nowMs: number): void {
+    this.expire(nowMs);
+    for (const job of this.open) job.isCut = true;
+    for (const job of this.open) this.close(job);
   }
 
   /** A run with gaps would teach that the lost files are no longer needed. */
@@ -95,7 +102,7 @@ export class Jobs<W> {
 
   private isOver(job: Job<W>, nowMs: number): boolean {
     if (this.options.wholeRuns) return false;
-    return nowMs - job.startMs > JOB_MAX_MS || (job !== this.boot && nowMs - job.lastMs > JOB_IDLE_MS);
+    return nowMs - job.startMs > START_MS || (job !== this.boot && nowMs - job.lastMs > JOB_IDLE_MS);
   }
 
   private end(job: Job<W>, whole: boolean): void {

@@ -1,6 +1,7 @@
 import { UNKNOWN_USER } from '../model/file-table.js';
 import type { Model } from '../model/model.js';
 import type { Context, FileId } from '../model/predictor.js';
+import { type ForkEvent, UNKNOWN } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
 import { Delay } from './delay.js';
 import type { Job } from './job.js';
@@ -27,9 +28,9 @@ export class Stream<W, J> {
   container: number | undefined;
   /** Until then its touches of pages are reported, cached or not. */
   touchesUntilMs = -Infinity;
-  /** Some of its opens go unreported. */
-  hasGaps = false;
-  /** It is one of a crowd, or has forked or been forked since its exec. A touch is reported for only one of such relatives. */
+  /** It may hold files that it, or its parent, opened while the probe slept. */
+  isLate = false;
+  /** It has forked or been forked since its exec, so a relative may be the one to touch a page of their files. */
   sharesTouches = false;
   /** Its program was forgotten, and is not to be named in reports again. */
   nameless = false;
@@ -95,7 +96,7 @@ export class Streams<W, J> {
     return stream;
   }
 
-  fork(pid: number, childPid: number, nowMs: number): void {
+  fork({ pid, child: childPid, timeMs: nowMs, unseen }: ForkEvent): void {
     if (childPid === pid) return;
     this.exit(childPid);
     const parent = this.of(pid, nowMs);
@@ -105,18 +106,15 @@ export class Streams<W, J> {
     child.root = parent.root;
     child.container = parent.container;
     child.touchesUntilMs = parent.touchesUntilMs;
-    child.hasGaps = parent.hasGaps;
+    child.isLate = parent.isLate;
     child.sharesTouches = parent.sharesTouches = true;
     this.jobs.join(child.job);
+    if (unseen) {
+      const { program, uid, root } = this.identify(childPid);
+      Object.assign(child, { program, uid, touchesUntilMs: -Infinity });
+      if (root !== child.root && root !== UNKNOWN) this.changeRoot(child, root);
+    }
     this.add(child);
-  }
-
-  /** What it opens after the gap is no successor of what it opened before. */
-  scan(pid: number, nowMs: number): void {
-    const stream = this.of(pid, nowMs);
-    stream.context = this.model.predictor.start();
-    if (this.jobs.boot) this.jobs.boot.hasGaps = true;
-    for (let job = stream.job; job; job = job.parent) job.hasGaps = true;
   }
 
   exit(pid: number): void {

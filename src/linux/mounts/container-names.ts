@@ -3,7 +3,7 @@
 import { type BytePath, movePath, rootOf } from '../../base/path.js';
 import { findInMounted, TERMINATION_LOG } from './engine-layouts.js';
 import type { MountEntry } from './mountinfo.js';
-import { Recent } from './recent.js';
+import { Recent } from '../../base/recent.js';
 import { volumeName } from './volume-name.js';
 
 const MAX_NAMES = 1024;

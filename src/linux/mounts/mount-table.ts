@@ -7,7 +7,7 @@ import { hasStorage, type MountEntry } from './mountinfo.js';
 import { type MountChange, OwnMounts } from './own-mounts.js';
 import { PathFilter } from './path-filter.js';
 import { namespaceOf, type Observer, Processes } from './processes.js';
-import { Recent } from './recent.js';
+import { Recent } from '../../base/recent.js';
 import type { View } from './view.js';
 import { volumeName } from './volume-name.js';
 import type { Location, Mount, Volumes } from './volumes.js';
@@ -119,6 +119,10 @@ export class MountTable implements Volumes {
     return this.processes.whyHidden(pid);
   }
 
+  mountOf(device: number): MountEntry | undefined {
+    return this.own.view.firstMountOf(device) ?? this.guests.get(device)?.mount;
+  }
+
   layerMount(directory: BytePath): Mount | undefined {
     // A daemon in a pod has none of its node's mounts.
     const node = this.own.view.root?.type === 'overlay' ? this.processes.viewOfInit() : undefined;
@@ -127,7 +131,7 @@ export class MountTable implements Volumes {
 
   containerAt(device: number, pid: number): { layers: number | undefined } | undefined {
     if (!this.mayBeContainerRoot(device)) return undefined;
-    const root = this.own.view.firstMountOf(device) ?? this.guests.get(device)?.mount;
+    const root = this.mountOf(device);
     if (root && !this.containers.has(root)) {
       const observer = this.processes.observer(pid, this.batchMs);
       const inside = observer?.view.mounts ?? [];

@@ -2,7 +2,7 @@ import { closeSync, openSync, readFileSync } from 'node:fs';
 import { type BytePath, isUnder } from '../../base/path.js';
 import { type MountEntry, parseMountinfo } from './mountinfo.js';
 import { hasPriorityEvent } from './poll.js';
-import { Recent } from './recent.js';
+import { Recent } from '../../base/recent.js';
 import { View } from './view.js';
 
 const MOUNTINFO = '/proc/self/mountinfo';

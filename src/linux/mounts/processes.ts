@@ -2,7 +2,7 @@ import { close, closeSync, openSync, readFileSync, readlinkSync, readSync } from
 import { whyHidden } from '../system/pid-namespace.js';
 import { allPids, statOf } from '../system/process-table.js';
 import { parseMountinfo } from './mountinfo.js';
-import { Recent } from './recent.js';
+import { Recent } from '../../base/recent.js';
 import { View } from './view.js';
 
 /** How long one reading of a process's mounts serves. Reading costs about 0.1 ms for a container. */

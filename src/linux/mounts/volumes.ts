@@ -47,6 +47,8 @@ export interface Volumes {
   locate(path: BytePath, pid: number, container?: number): Location | undefined;
   /** If the process itself is why `name` or `locate` had no answer for it, that reason in a few words. */
   whyHidden?(pid: number): string | undefined;
+  /** A mount of the file system that has this number in the kernel, if one is known. */
+  mountOf?(device: number): Mount | undefined;
   /** The mount that holds a layer of an overlay, which its engine has named by a path of the host. */
   layerMount?(directory: BytePath): Mount | undefined;
   /**

@@ -152,6 +152,11 @@ export class Prefetcher implements PrefetchSink {
     return mount && this.devices.byName.get(this.devices.storageOf(mount).name)?.filesPerSecond;
   }
 
+  /** What `stats` would call the disk or file system that has this number in the kernel. */
+  deviceName(kernelDevice: number): string | undefined {
+    return this.devices.nameOf(kernelDevice);
+  }
+
   /** What became of a `read` result. It frees the bytes from the budget, and waste makes the device back off. */
   noteOutcome(device: string, bytes: number, wasted: boolean): void {
     const nowMs = performance.now();

@@ -1,15 +1,21 @@
 import type { StreamEvent } from '../../base/events.js';
+import { messageOf } from '../../base/failure.js';
+import { objectsOf } from '../system/bpf.js';
 import { machinePageBytes } from '../system/page-size.js';
+import { statOf } from '../system/process-table.js';
+import type { Commands } from './commands.js';
 import type { WireRecord } from './events/decoder.js';
 import { NameTable } from './events/names.js';
-import type { ProbeOptions, ProbeStats } from './options.js';
-import { Batching } from './transport/batching.js';
-import type { Platform } from './platform.js';
-import { Pump } from './transport/pump.js';
-import { SampleRounds } from './sample-rounds.js';
-import { REQUEST, ScriptRequests, TELL_OF_PREFETCH_MS } from './script-requests.js';
-import { buildScript } from './script/script.js';
 import { Translator } from './events/translator.js';
+import type { ProbeOptions, ProbeStats } from './options.js';
+import type { Platform } from './platform.js';
+import type { ParkedProgram } from './script/programs.js';
+import { buildScript } from './script/script.js';
+import { Tracepoints } from './script/tracepoints.js';
+import { Sleeper } from './sleeper.js';
+import { Batching } from './transport/batching.js';
+import { Controls } from './transport/controls.js';
+import { Pump } from './transport/pump.js';
 
 /** Under emulation, compiling the script can take a minute. */
 const ATTACH_TIMEOUT_MS = 300_000;
@@ -20,49 +26,56 @@ const LAST_CHANCE_MS = 2000;
 
 /** One run of the script, and all that the daemon knows of that run's state in the kernel. */
 export class Attachment {
-  /** Whether the script came to answer. bpftrace prints nothing of the script's until every probe is attached. */
+  /** Whether the script came to watch. bpftrace prints nothing of the script's until every probe is attached. */
   readonly ready: Promise<boolean>;
   /** Resolves with the cause once bpftrace is gone. */
   readonly ended: Promise<string>;
-  private readonly requests = new ScriptRequests();
+  /** From `ready` until it is closed. */
+  controls: Controls | undefined;
+  sleeper: Sleeper | undefined;
   private readonly names = new NameTable();
   private readonly batching = new Batching();
-  private readonly rounds = new SampleRounds();
+  private readonly tracepoints: Tracepoints;
+  private readonly parked: ParkedProgram[];
   private readonly translator: Translator;
   private readonly pump: Pump;
+  private settleReady!: (isReady: boolean) => void;
   private watchdog: NodeJS.Timeout;
   private lastChance: NodeJS.Timeout | undefined;
-  private answered = false;
   private closed = false;
   private resending = false;
   private resetting = false;
+  private epoch = 0;
   private lastEventMs = 0;
-  private toldOfPrefetchMs = -Infinity;
   private verdict: string | undefined;
 
   constructor(
     private readonly options: ProbeOptions,
     platform: Platform,
     private readonly stats: ProbeStats,
+    private readonly commands: Commands,
   ) {
-    const script = buildScript({ ...options, token: this.requests.token, tracefs: platform.tracefs });
-    this.translator = new Translator(this.names, options.volumes, stats, machinePageBytes(), options.paths);
+    const { attention, volumes, paths } = options;
+    const script = buildScript({ ...options, sleeps: attention !== undefined, tracefs: platform.tracefs });
+    this.tracepoints = new Tracepoints(platform.tracefs);
+    this.parked = script.parked;
+    const past = attention && {
+      keptExec: (pid: number) => this.controls?.keptExec(pid),
+      parentOf: (pid: number) => statOf(pid)?.parent,
+    };
+    this.translator = new Translator(this.names, volumes, stats, machinePageBytes(), paths, past);
     this.pump = new Pump(script, platform, {
       names: this.names,
       records: (records, offsetMs) => this.deliver(records, offsetMs),
       lost: (count) => (stats.lost += count),
-      silence: () => this.batching.noteSilence(),
       load: () => options.load?.() ?? 'idle',
-      patienceMs: () => (this.requests.pending ? 0 : this.batching.patienceMs(performance.now())),
+      patienceMs: () => (attention?.report.awake === false ? 0 : this.batching.patienceMs(performance.now())),
     });
     this.watchdog = setTimeout(() => this.close('did not attach in time'), ATTACH_TIMEOUT_MS);
+    this.ready = new Promise((resolve) => (this.settleReady = resolve));
     this.ended = this.pump.bpftrace.ended.then((how) => {
       this.close();
       return this.pump.bpftrace.lastWords.after(`bpftrace ${this.verdict ?? how}`);
-    });
-    this.ready = this.ask(REQUEST.mark).then(() => {
-      if (!this.closed) this.watchForSilence();
-      return !this.closed;
     });
   }
 
@@ -70,8 +83,13 @@ export class Attachment {
     return this.pump.bpftrace.pid;
   }
 
+  /** Of the script's programs so far, or 0 if the kernel does not count it. */
+  get kernelMs(): number {
+    return this.controls ? objectsOf(this.pid!).reduce((sum, { runTimeMs }) => sum + runTimeMs, 0) : 0;
+  }
+
   flush(): Promise<void> {
-    return this.ask(REQUEST.mark);
+    return this.pump.flush();
   }
 
   hurry(patienceMs: number): void {
@@ -82,23 +100,12 @@ export class Attachment {
     this.pump.giveWay();
   }
 
-  sampleAgain(): void {
-    if (this.rounds.begin(performance.now())) this.requests.send(REQUEST.sampleAgain);
-  }
-
-  notePrefetch(): void {
-    const nowMs = performance.now();
-    if (!this.answered || nowMs - this.toldOfPrefetchMs < TELL_OF_PREFETCH_MS) return;
-    this.toldOfPrefetchMs = nowMs;
-    this.requests.send(REQUEST.prefetched);
-  }
-
   launch<T>(spawnChild: () => T): T {
-    this.requests.send(REQUEST.beginLaunch);
+    this.controls?.set('launchingThread', process.pid);
     try {
       return spawnChild();
     } finally {
-      this.requests.send(REQUEST.endLaunch);
+      this.controls?.set('launchingThread', 0);
     }
   }
 
@@ -108,51 +115,93 @@ export class Attachment {
     this.verdict = verdict;
     clearTimeout(this.watchdog);
     clearTimeout(this.lastChance);
+    this.sleeper?.close();
+    this.controls?.close();
+    this.sleeper = this.controls = undefined;
     this.pump.close();
-    this.requests.close();
+    this.settleReady(false);
   }
 
-  private ask(request: number): Promise<void> {
-    this.pump.wake();
-    return this.requests.ask(request);
+  /** Takes hold of the script's maps and programs, and lets it watch. */
+  private begin(): void {
+    const { attention } = this.options;
+    const { parked, tracepoints } = this;
+    const failed = (error: unknown) => this.close(`could not be steered (${messageOf(error)})`);
+    try {
+      const objects = this.pump.bpftrace.findObjects();
+      const controls = (this.controls = new Controls(objects));
+      const gap = (touchesOnly: boolean) => this.pump.insert('G', Number(touchesOnly));
+      if (attention)
+        this.sleeper = new Sleeper(attention, controls, { parked, objects, tracepoints }, { gap, failed });
+      this.commands.restore();
+      this.nextEpoch();
+      controls.set('daemon', process.pid);
+    } catch (error) {
+      return failed(error);
+    }
+    this.watchForSilence();
+    this.sleeper?.review();
+    this.settleReady(!this.closed);
   }
 
   private deliver(records: WireRecord[], offsetMs: number): void {
     this.watchdog.refresh();
     clearTimeout(this.lastChance);
-    // Until the first answer, some probes may have been attached and others not.
-    if (this.answered) this.emit(this.translator.translate(records, offsetMs));
-    for (const { kind, fields } of records) {
-      if (kind !== 'A') continue;
-      this.answered = true;
-      this.requests.answer(fields[1], fields[2]);
-    }
+    if (!this.controls) return this.begin();
+    if (this.sleeper) this.attend(this.sleeper, records);
+    this.emit(this.translator.translate(records, offsetMs));
+    this.sleeper?.review();
     if (this.resetting) return;
     if (this.names.full || this.translator.lacksRoom) void this.reset();
     else if (this.translator.lacksNames && !this.resending) void this.resendNames();
   }
 
-  private emit(events: StreamEvent[]): void {
+  /** Comes before the events are made, since opens go unseen until the probe is awake. */
+  private attend(sleeper: Sleeper, records: WireRecord[]): void {
+    const attention = this.options.attention!;
+    const nowMs = performance.now();
+    for (const { kind, fields } of records) {
+      if (kind === 'H') sleeper.heartbeat();
+      if (kind === 'R') sleeper.stirred();
+      if (kind === 'R' && fields[2] !== 0)
+        attention.noteRequest(fields[1], fields[2], fields[3] === 1, nowMs);
+      if (kind === 'X' && this.commands.noteExec(fields[14], fields[8], fields[0]))
+        attention.noteCommand(fields[1], nowMs);
+    }
+    if (!attention.report.awake) sleeper.review();
+  }
+
+  private emit(all: StreamEvent[]): void {
+    // A thread that slept through a nap of the probe's has done more than wait since.
+    const wokeMs = this.sleeper?.wokeMs ?? 0;
+    const events = all.filter((event) => event.kind !== 'wait' || event.timeMs - event.waitMs >= wokeMs);
     if (events.length === 0 || this.closed) return;
     this.batching.note(events, performance.now());
+    this.sleeper?.noteEvents(events);
     this.lastEventMs = events[events.length - 1].timeMs;
-    this.rounds.note(events.length, performance.now());
     this.stats.seen += events.length;
     this.options.onEvents(events);
   }
 
+  /** The script sends each name once in an epoch. */
+  private nextEpoch(): void {
+    this.controls?.set('epoch', ++this.epoch);
+  }
+
   private async resendNames(): Promise<void> {
     this.resending = true;
-    await this.ask(REQUEST.resendNames);
+    this.nextEpoch();
+    await this.flush();
     this.resending = this.translator.lacksNames = false;
   }
 
-  /** Empties the tables on both sides. The mark comes after every open that the clearing may have caught. */
+  /** Empties the tables on both sides. The old names serve every open that the clearing may have caught. */
   private async reset(): Promise<void> {
     this.resetting = true;
     this.names.retire();
-    await this.ask(REQUEST.reset);
-    await this.ask(REQUEST.mark);
+    this.nextEpoch();
+    this.controls?.forgetInodes();
+    await this.flush();
     this.names.dropRetired();
     this.resetting = this.translator.lacksRoom = this.translator.lacksNames = false;
     this.emit([{ kind: 'lost', timeMs: this.lastEventMs, count: 0 }]);

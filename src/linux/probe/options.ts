@@ -1,6 +1,7 @@
 import type { Volumes } from '../mounts/volumes.js';
 import type { StreamEvent } from '../../base/events.js';
 import type { BytePath } from '../../base/path.js';
+import type { Attention } from './attention.js';
 
 export type ProbeState = 'starting' | 'running' | 'degraded';
 
@@ -29,8 +30,8 @@ export interface ProbeOptions extends Scope {
   paths?: SharedPaths;
   /** Report each open, not only a program's first of each file. */
   repeats?: boolean;
-  /** Leave out the misses of small files and, from a command's third run, cached opens. See bpf/runs.bt. */
-  abridge?: boolean;
+  /** With it the probe sleeps when told to, and leaves out the misses of small files. Without, it is always awake. */
+  attention?: Attention;
   /** Report every touch and every lookup of the watched processes, cached or not. */
   detail?: 'all';
   /** Find touches as on a kernel before 6.12, whatever this one offers; with 'mappings', also without page faults. */

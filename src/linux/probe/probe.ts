@@ -2,9 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure, messageOf } from '../../base/failure.js';
 import { formatDuration } from '../../base/units.js';
 import { Attachment } from './attachment.js';
+import { Commands } from './commands.js';
 import { noProbeStats, type ProbeOptions, type ProbeState } from './options.js';
 import { checkPlatform } from './platform.js';
 import { TOUCH_METHODS, touchSource } from './script/touch-source.js';
+import { Tracepoints } from './script/tracepoints.js';
 
 export { checkPlatform } from './platform.js';
 export type { ProbeOptions, ProbeState, ProbeStats, Scope } from './options.js';
@@ -20,6 +22,7 @@ const ATTACH_ADVICE =
 export class Probe {
   state: ProbeState = 'starting';
   readonly stats = noProbeStats();
+  readonly commands = new Commands((...entry) => this.attachment?.controls?.enter(...entry));
   private attachment: Attachment | undefined;
   private readonly stopping = new AbortController();
 
@@ -41,7 +44,7 @@ export class Probe {
 
   /** How touches are found, in words that follow "from". Throws a Failure where the probe cannot run. */
   get touchMethod(): string {
-    return TOUCH_METHODS[touchSource(this.options, checkPlatform().tracefs)];
+    return TOUCH_METHODS[touchSource(this.options, new Tracepoints(checkPlatform().tracefs))];
   }
 
   /** Resolves once everything that happened before the call has been delivered, or the probe is down. */
@@ -59,14 +62,19 @@ export class Probe {
     this.attachment?.giveWay();
   }
 
-  /** Makes every command count as new, so that its next run is reported in full, unless that would cost too much. */
-  sampleAgain(): void {
-    this.attachment?.sampleAgain();
+  /** Whether a probe that sleeps has all its programs attached. */
+  get isAwake(): boolean {
+    return this.attachment?.sleeper?.mode === 'awake';
   }
 
-  /** Pages have been read ahead. For a minute or so no run counts as a scan, which would hide their use. */
-  notePrefetch(): void {
-    this.attachment?.notePrefetch();
+  /** The run time of its programs, or 0 if the kernel does not count it. */
+  get kernelMs(): number {
+    return this.attachment?.kernelMs ?? 0;
+  }
+
+  /** Acts at once on what its `attention` has been told. */
+  review(): void {
+    this.attachment?.sleeper?.review();
   }
 
   /** Root's children of this process are not watched, except those that `spawnChild` starts before it returns. */
@@ -86,7 +94,12 @@ export class Probe {
   }
 
   private attach(): Attachment {
-    const attachment = (this.attachment = new Attachment(this.options, checkPlatform(), this.stats));
+    const attachment = (this.attachment = new Attachment(
+      this.options,
+      checkPlatform(),
+      this.stats,
+      this.commands,
+    ));
     this.stats.bpftracePid = attachment.pid;
     void attachment.ended.then(() => (this.stats.bpftracePid = undefined));
     return attachment;

@@ -1,5 +1,5 @@
 // Which processes this one can find in /proc, and under which ids.
-import { existsSync, readFileSync, readlinkSync } from 'node:fs';
+import { existsSync, readFileSync, readlinkSync, statSync } from 'node:fs';
 import { codeOf } from '../../base/failure.js';
 
 /** The kernel gives its first PID namespace this number at every boot. */
@@ -12,6 +12,9 @@ export const FOREIGN_PID = 2 ** 22;
 export function isPidNamespaceNested(): boolean {
   return existsSync('/proc/self/ns/pid') && readlinkSync('/proc/self/ns/pid') !== FIRST_NAMESPACE;
 }
+
+/** The number by which the kernel knows this process's. */
+export const pidNamespaceNumber = (): number => statSync('/proc/self/ns/pid').ino;
 
 /** Whether /proc has this namespace's ids. One of an outer namespace gives this process an id for each level. */
 export function hasOwnProc(): boolean {

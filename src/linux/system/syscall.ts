@@ -5,12 +5,16 @@ import { Failure } from '../../base/failure.js';
 
 /** Numbers on x86-64 and arm64. Raw calls spare us the differences between C libraries and their versions. */
 const NUMBERS = {
+  bpf: [321, 280],
   fcntl: [72, 25],
   flock: [73, 32],
+  ioctl: [16, 29],
   memfd_create: [319, 279],
+  perf_event_open: [298, 241],
+  pidfd_getfd: [438, 438],
+  pidfd_open: [434, 434],
   ppoll: [271, 73],
   pipe2: [293, 59],
-  rt_sigaction: [13, 134],
   sendto: [44, 206],
   socket: [41, 198],
 } as const;

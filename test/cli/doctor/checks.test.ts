@@ -156,7 +156,7 @@ describeKernel('what prefetchd doctor says of containers', () => {
 
   test('that it fails, if the test container gets nothing for a reason that no other check knows', async () => {
     const wrongIds = withBpftrace(`PATH=\${PATH#*:}; [ "$1" = --version ] && exec bpftrace "$1"
-      exec bpftrace -e "$(sed 's/->nr :/->nr + 1000 :/g')"`);
+      sed 's/->nr :/->nr + 1000 :/g; s/(uint64)2] ==/(uint64)2] + 1000 ==/' | bpftrace -`);
     expect(await doctorThrough('exec "$@"', { ...NESTED, ...wrongIds })).toMatchObject({
       code: 1,
       prefetch: saying(/^ok/),

@@ -140,7 +140,7 @@ describeKernel('the daemon, on paths that users control', () => {
     const running = daemon.run(scanner, [...files, '-']);
     onTestFinished(() => running.child.stdin.end());
     await until(() => known(files.at(-1)));
-    writeFileSync(daemon.configFile, 'exclude_programs = ["scanner"]');
+    daemon.configure('exclude_programs = ["scanner"]');
     daemon.child.kill('SIGHUP');
     await until(() => /exclude_programs changed/.test(daemon.messages));
     expect([await known(scanner), await known(files[0]), stored(disk.path)]).toEqual([false, false, false]);
@@ -150,7 +150,7 @@ describeKernel('the daemon, on paths that users control', () => {
     const disk = diskForTest({ files: treeOf([...names, 'last']) });
     const [scanner, last] = on(disk, ['scanner', 'last']);
     writeFileSync(scanner, readFileSync('/usr/bin/perl'), { mode: 0o755 });
-    writeFileSync(daemon.configFile, `exclude_programs = ["${scanner}"]`);
+    daemon.configure(`exclude_programs = ["${scanner}"]`);
     const from = daemon.messages.length;
     daemon.child.kill('SIGHUP');
     await until(() => /exclude_programs changed/.test(daemon.messages.slice(from)));

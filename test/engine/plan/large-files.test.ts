@@ -45,15 +45,57 @@ test('pages outlast runs without a miss', () => {
   expect(rangesQueued(machine)).toEqual([[500, 32]]);
 });
 
-test('one of a crowd keeps the pages that the others may have reported for it', () => {
+test('a file whose open went unseen keeps the pages that it is not seen to need', () => {
   const machine = runCold(new Runs(), [500, 32, 900, 8], { touches: true });
   for (let run = 0; run < 4; run++)
-    machine.run('/script', { touches: true }, (pid) => {
-      machine.send({ kind: 'fork', pid, child: machine.lastPid + 1 });
-      runCold(machine, [900, 8], { touches: true, crowded: true }, { ...cold, cachedPages: 600 * MIB });
-    });
+    runCold(
+      machine,
+      [900, 8],
+      { touches: true, unseenMs: 0 },
+      { ...cold, cachedPages: 600 * MIB, unseen: true },
+    );
+  machine.engine.mountsChanged();
   machine.start('/app');
-  expect(rangesQueued(machine)).toEqual([[500, 32, 900, 8]]);
+  expect(rangesQueued(machine).flat().sort()).toEqual([500, 32, 900, 8].sort());
+});
+
+test.each([
+  ['that is too old to report its touches', (machine) => (machine.nowMs += 130_000)],
+  ['whose touches are muted', (machine) => machine.send({ kind: 'sleep', touchesOnly: true })],
+])('a process %s erases no pages', (_, before) => {
+  const machine = runCold(new Runs(), [500, 32], { touches: true });
+  for (let run = 0; run < 4; run++) {
+    const pid = machine.start('/app', { touches: true });
+    before(machine);
+    machine.open(pid, ['/big'], { ...cold, cachedPages: 600 * MIB });
+    machine.exit(pid);
+  }
+  const { files, pages } = machine.model;
+  expect(pages.of(files.find('/big'), files.find('/app')).pages).toBe(32);
+});
+
+test('a cold read teaches the pages that it missed, since its touches can lack the first ones', () => {
+  const machine = new Runs();
+  machine.run('/app', { touches: true }, (pid) => {
+    machine.open(pid, ['/big'], cold);
+    need(machine, pid, [0, 74]);
+    need(machine, pid, [5, 69], 'touch');
+  });
+  machine.engine.mountsChanged();
+  machine.start('/app');
+  expect(rangesQueued(machine)).toEqual([[0, 74]]);
+});
+
+test('touches that begin midway add to the misses before them', () => {
+  const machine = new Runs();
+  machine.run('/app', { touches: true, unseenMs: 0 }, (pid) => {
+    machine.open(pid, ['/big'], { ...cold, unseen: true });
+    machine.send({ kind: 'miss', pid, path: '/big', firstPage: 0, pages: 8 });
+    machine.send({ kind: 'touch', pid, path: '/big', firstPage: 100, pages: 8 });
+  });
+  machine.engine.mountsChanged();
+  machine.start('/app');
+  expect(rangesQueued(machine)).toEqual([[0, 8, 100, 8]]);
 });
 
 test('a program keeps the pages that its forks leave to each other to report', () => {

@@ -24,12 +24,7 @@ describeKernel('the probe under faults', () => {
     const watcher = await watcherForTest();
     await watcher.shell('cat file', path);
     const first = watcher.probe.stats.bpftracePid;
-    // The probe itself stops and continues bpftrace, so one signal may not last.
-    const repeat = setInterval(
-      () => watcher.probe.stats.bpftracePid === first && process.kill(first, signal),
-      50,
-    );
-    onTestFinished(() => clearInterval(repeat));
+    process.kill(first, signal);
     await expect.poll(() => watcher.states.length, PATIENTLY).toBe(4);
     expect(watcher.states.map(({ state }) => state)).toEqual(['starting', 'running', 'degraded', 'running']);
     expect(watcher.states[2].reason).toMatch(reason);

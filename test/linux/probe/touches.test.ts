@@ -9,11 +9,12 @@ import {
   writeSync,
 } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { Attention } from '../../../src/linux/probe/attention.js';
+import { fuseForTest } from '../../support/fuse.js';
 import { describeKernel } from '../../support/kernel.js';
 import { diskForTest, makeDisk } from '../../support/mounts.js';
-import { pin } from '../../support/pages.js';
-import { below, firstPages, pagesOf, LOADER, watcherForSuite } from './watcher.js';
+import { below, firstPages, pagesOf, LOADER, watcherForSuite, watcherForTest } from './watcher.js';
 
 const PAGE = 4096;
 
@@ -128,54 +129,28 @@ describeKernel('the touches that the probe reports', () => {
     });
   });
 
-  describe('in a sample', () => {
-    const watcher = watcherForSuite();
-    // No sample begins just after an exec has waited for its binary.
-    beforeEach(() => {
-      for (const binary of [toucher, LOADER, '/bin/sh', '/bin/true', '/usr/bin/seq', '/usr/bin/perl']) {
-        readFileSync(binary);
-        pin(binary);
-      }
-    });
-    const execs = (events) => events.filter(({ kind }) => kind === 'exec');
+  test('in full, cover a read that finds its first pages cached and the next on their way', async () => {
+    const fuse = await fuseForTest({ files: { cold: 64 * PAGE }, readDelayMs: 100 });
+    const watcher = await watcherForTest({ detail: 'all' });
+    const willNeed = (page) =>
+      `syscall ${process.arch === 'x64' ? 221 : 223}, fileno F, ${page * PAGE}, ${PAGE}, 3`;
+    const script = `open F, 'cold'; ${willNeed(0)}; sleep 1; ${willNeed(1)}; sysread F, $x, ${2 * PAGE}`;
+    expect(touched(`${fuse.path}/cold`, await watcher.perl(script, fuse.path))).toEqual([0, 1]);
+  });
 
-    test("come from a command's first run, and from another when asked for", async () => {
-      const run = async (steps) => {
-        const events = await touch(watcher, large, steps);
-        return [execs(events)[0].touches, touched(large, events)];
-      };
-      expect(await run('pread 7 2 store 90 1')).toEqual([true, [7, 8, 90]]);
-      expect(await run('pread 7 2 store 90 1')).toEqual([false, []]);
-      expect(await run('pread 9 1')).toEqual([true, [9]]);
-      watcher.probe.sampleAgain();
-      expect(await run('pread 7 2 store 90 1')).toEqual([true, [7, 8, 90]]);
+  describe("by the daemon's programs, which are parked and then attached", () => {
+    const attention = Object.assign(new Attention(), { allowance: 1 });
+    const watcher = watcherForSuite({ attention });
+
+    test('come from reads and faults alike', async () => {
+      const events = await touch(watcher, large, 'pread 7 2 store 90 1');
+      expect(events.find(({ kind }) => kind === 'exec').touches).toBe(true);
+      expect(touched(large, events)).toEqual([7, 8, 90]);
     });
 
-    test('go on in a fork, and end at an exec', async () => {
-      const known = `${toucher} ${large} pread 3 1`;
-      await watcher.run(known.split(' '), { cwd: '/' });
-      const script = `open F, '${large}'; if (!fork) { sysread F, $x, 1; exit } wait; exec qw(${known})`;
-      const events = await watcher.perl(script);
-      expect(execs(events).map(({ touches }) => touches)).toEqual([true, false]);
-      expect(touched(large, events)).toEqual([0]);
-    });
-
-    test('are reported once for all the forks of a process, and again for its next run', async () => {
-      const script = `for (1..5) { if (!fork) { open F, '${large}'; sysread F, $x, 1; exit } wait }`;
-      for (const command of [script, `${script};`])
-        expect(pagesOf(touchesOf(large, await watcher.perl(command)))).toEqual([0]);
-    });
-
-    test('are bounded for a binary whose arguments always change', async () => {
-      const events = await watcher.shell('for i in $(seq 100); do /bin/true $i; done');
-      const ofTrue = execs(events).filter(({ path }) => path.endsWith('/true'));
-      expect(ofTrue.slice(0, 32).every(({ touches }) => touches)).toBe(true);
-      expect(ofTrue.filter(({ touches }) => touches).length).toBeLessThan(50);
-    });
-
-    test('are bounded for a process that never stops reading', async () => {
-      const script = `open F, '${large}'; sysseek(F, 0, 0), sysread F, $x, 1 for 1..1100000; sysseek F, 999999, 0; sysread F, $x, 1`;
-      expect(touched(large, await watcher.perl(script))).toEqual([0]);
+    test('are reported once for a process that never stops reading a page', async () => {
+      const script = `open F, '${large}'; sysseek(F, 8192 * ($_ % 2), 0), sysread F, $x, 1 for 1..100000`;
+      expect(pagesOf(touchesOf(large, await watcher.perl(script)))).toEqual([0, 2]);
     });
   });
 });

@@ -73,12 +73,12 @@ function ratesOf(old: Uint32Array, run: ReadonlySet<number>, lookups: boolean) {
 
 /**
  * The stops after one more run: its keys in its order, and the absent ones behind their old neighbours.
- * Keeping `absent` ones, none fades. Keeping `all`, whatever any run needed is certain.
+ * Those before the position `seenFrom` do not fade. With `all`, whatever any run needed is certain.
  */
 export function blend(
   old: Uint32Array | undefined,
   run: ReadonlySet<number>,
-  keep?: 'absent' | 'all',
+  seenFrom: number | 'all' = 0,
 ): Uint32Array {
   const stops = new Uint32Array(run.size + (old?.length ?? 0));
   let length = 0;
@@ -88,12 +88,16 @@ export function blend(
   }
   const positions = new Map<number, number>();
   old.forEach((stop, position) => run.has(keyAt(stop)) && positions.set(keyAt(stop), position));
+  const fadesFrom = seenFrom === 'all' ? Infinity : seenFrom;
   const [opened, lookedUp] = [false, true].map((lookups) =>
-    keep ? { newcomer: keep === 'all' || lookups ? CERTAIN : EXPECTED, kept: 1 } : ratesOf(old, run, lookups),
+    seenFrom === Infinity && !lookups
+      ? { newcomer: EXPECTED, kept: 1 }
+      : ratesOf(old.subarray(fadesFrom), run, lookups),
   );
   const keepAbsent = (from: number) => {
     for (let i = from; i < old.length && !positions.has(keyAt(old[i])); i++) {
-      const chance = chanceAt(old[i]) * (isLookup(old[i]) ? lookedUp : opened).kept;
+      const { kept } = isLookup(old[i]) ? lookedUp : opened;
+      const chance = chanceAt(old[i]) * (i >= fadesFrom ? kept : 1);
       if (chance > FORGOTTEN) stops[length++] = stopOf(keyAt(old[i]), chance);
     }
   };

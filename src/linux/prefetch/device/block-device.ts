@@ -71,6 +71,16 @@ export function blockDeviceOf(mount: Mount): BlockDevice | undefined {
   }
 }
 
+/** The name of the whole disk that has, or whose partition has, this number in the kernel. */
+export function diskNamed(kernelDevice: number): string | undefined {
+  const path = `/sys/dev/block/${kernelDevice >>> 20}:${kernelDevice & 0xfffff}`;
+  try {
+    return basename(wholeDisk(realpathSync(path)));
+  } catch {
+    return undefined;
+  }
+}
+
 export function activityOf(device: BlockDevice): DiskActivity | undefined {
   try {
     const fields = readFileSync(device.statPath, 'latin1').trim().split(/\s+/).map(Number);

@@ -1,4 +1,6 @@
 import type { Mount, Volumes } from '../../mounts/volumes.js';
+import { Recent } from '../../../base/recent.js';
+import { diskNamed } from './block-device.js';
 import { Device } from './device.js';
 import type { PrefetchLimits } from '../limits.js';
 import { type Storage, storageOf } from './storage.js';
@@ -10,6 +12,7 @@ export class Devices {
   /** Least recently mounted or used first. */
   readonly byName = new Map<string, Device>();
   private readonly storages = new WeakMap<Mount, Storage>();
+  private readonly disks = new Recent<number, string | undefined>(MAX_DEVICES);
 
   constructor(
     private readonly volumes: Volumes,
@@ -21,6 +24,13 @@ export class Devices {
     let storage = this.storages.get(mount);
     if (!storage) this.storages.set(mount, (storage = this.describe(mount, this.volumes)));
     return storage;
+  }
+
+  nameOf(kernelDevice: number): string | undefined {
+    const mount = this.volumes.mountOf?.(kernelDevice);
+    if (mount) return this.storageOf(mount).name;
+    if (!this.disks.has(kernelDevice)) this.disks.set(kernelDevice, diskNamed(kernelDevice));
+    return this.disks.get(kernelDevice);
   }
 
   /** Undefined if there are too many, all of them at work. */

@@ -6,7 +6,7 @@ const FIELD_COUNTS = {
   N: 5,
   O: 6,
   D: 4,
-  X: 14,
+  X: 15,
   I: 8,
   M: 5,
   B: 5,
@@ -14,11 +14,11 @@ const FIELD_COUNTS = {
   W: 8,
   E: 4,
   V: 2,
-  K: 2,
+  Z: 5,
+  R: 4,
   F: 3,
   Q: 2,
   S: 1,
-  A: 3,
   H: 1,
 } as const;
 const MAX_LINE_BYTES = 512;
@@ -33,8 +33,8 @@ export const CACHED_BIAS = 2;
 const HEX = new Int8Array(256).fill(-1);
 for (let digit = 0; digit < 16; digit++) HEX[digit.toString(16).charCodeAt(0)] = digit;
 
-/** `L` is not the script's: it carries bpftrace's count of dropped records. */
-export type RecordKind = Exclude<keyof typeof FIELD_COUNTS, 'N'> | 'L';
+/** Two are not the script's. `L` carries bpftrace's count of dropped records, and `G` begins a sleep. */
+export type RecordKind = Exclude<keyof typeof FIELD_COUNTS, 'N'> | 'L' | 'G';
 
 export interface WireRecord {
   kind: RecordKind;

@@ -8,6 +8,7 @@ import {
 } from '../../../base/events.js';
 import type { BytePath } from '../../../base/path.js';
 import { CACHED_BIAS, type WireRecord } from './decoder.js';
+import { Introductions, type KeptExec, type Past } from './introductions.js';
 import { Lookups } from './lookups.js';
 import { NO_SLOT } from './name-columns.js';
 import type { NameTable } from './names.js';
@@ -15,9 +16,16 @@ import type { ProbeStats, SharedPaths } from '../options.js';
 
 const INODES_FULL = 1;
 const MAX_EXECS_UNDER_WAY = 1024;
-/** As in bpf/runs.bt. */
-const [ABRIDGED, CROWDED] = [1, 2];
+/** Flags in `how`: of an open, of an exec and of a wait. */
+const [DIRECT, OPEN_UNSEEN, THREAD] = [1, 2, 4];
+const [TOUCHES, NOT_AWAKE] = [1, 2];
+const [YOUNG, OWN] = [1, 2];
+/** The records whose second field is a process that has just acted. */
+const BY_PROCESS = new Set('ODXIWEMTBZRF');
 const MAX_EARLY_RUNS = 64;
+
+type LoadedFile = Omit<OpenEvent, 'kind' | 'directory'>;
+type ExecDetails = Pick<KeptExec, 'command' | 'place' | 'cwd' | 'uid' | 'root'> & { touches?: boolean };
 
 interface EarlyRun {
   inode: number;
@@ -37,6 +45,7 @@ export class Translator {
   /** By process: pages read by an exec that has not yet named its binary. */
   private readonly earlyRuns = new Map<number, EarlyRun[]>();
   private readonly pagesPerMachinePage: number;
+  private readonly introductions: Introductions | undefined;
   private readonly lookups = new Lookups({
     name: (directoryId, rest, pid) => this.nameFrom(this.names.find(directoryId), rest, pid),
     lookup: (pid, path, thread) =>
@@ -49,7 +58,15 @@ export class Translator {
     private readonly stats: ProbeStats,
     machinePageBytes: number,
     private readonly paths?: SharedPaths,
+    past?: Past,
   ) {
+    this.introductions =
+      past &&
+      new Introductions(past, {
+        forked: (pid, child) =>
+          this.events.push({ kind: 'fork', timeMs: this.timeMs, pid, child, unseen: true }),
+        executed: (pid, exec, ageMs) => this.recall(pid, exec, ageMs),
+      });
     this.pagesPerMachinePage = machinePageBytes / PAGE_BYTES;
   }
 
@@ -66,6 +83,7 @@ export class Translator {
   private translateOne({ kind, fields, bytes }: WireRecord): void {
     const { timeMs, events } = this;
     const pid = fields[1];
+    if (BY_PROCESS.has(kind)) this.introductions?.introduce(pid, fields[0]);
     switch (kind) {
       case 'O':
       case 'D': {
@@ -73,11 +91,23 @@ export class Translator {
         const directory = kind === 'D';
         const cachedPages = directory ? UNKNOWN : this.cachedPages(fields[4]);
         const path = this.opened(this.names.find(fields[2]), pid, sizeBytes);
-        const direct = !directory && fields[5] % 2 === 1;
-        const thread = Math.floor(fields[5] / 2) || undefined;
+        const how = directory ? 0 : fields[5];
+        const [direct, unseen] = [(how & DIRECT) !== 0, (how & OPEN_UNSEEN) !== 0];
+        const thread = Math.floor(how / THREAD) || undefined;
         if (!path) break;
         this.lookups.opened(fields[0], pid, path);
-        events.push({ kind: 'open', timeMs, pid, path, sizeBytes, cachedPages, directory, direct, thread });
+        events.push({
+          kind: 'open',
+          timeMs,
+          pid,
+          path,
+          sizeBytes,
+          cachedPages,
+          directory,
+          direct,
+          thread,
+          unseen,
+        });
         break;
       }
       case 'X':
@@ -108,10 +138,23 @@ export class Translator {
         if (path) events.push({ kind: 'evict', timeMs, path });
         break;
       }
-      case 'K':
-        events.push({ kind: 'scan', timeMs, pid });
+      case 'Z':
+        events.push({
+          kind: 'wait',
+          timeMs,
+          pid,
+          device: fields[2],
+          waitMs: fields[3] / 1000,
+          young: (fields[4] & YOUNG) !== 0,
+          own: (fields[4] & OWN) !== 0,
+        });
+        break;
+      case 'G':
+        if (fields[1] === 0) this.introductions?.forgetAll();
+        events.push({ kind: 'sleep', timeMs, touchesOnly: fields[1] === 1 });
         break;
       case 'F':
+        this.introductions?.note(fields[2]);
         events.push({ kind: 'fork', timeMs, pid, child: fields[2] });
         break;
       case 'Q':
@@ -122,28 +165,42 @@ export class Translator {
         break;
       case 'L':
         this.earlyRuns.clear();
+        this.introductions?.forgetAll();
         events.push({ kind: 'lost', timeMs, count: fields[1] });
         break;
     }
   }
 
   private exec(fields: number[]): void {
-    const [command, place, directory, uid] = fields.slice(8);
-    const touches = fields[7] !== 0;
-    const [abridged, crowded] = [fields[12] === ABRIDGED, fields[12] === CROWDED];
+    const [command, place, cwd, uid, how, root] = fields.slice(8);
+    const details = { command, place, cwd, uid, root, touches: (how & TOUCHES) !== 0 };
+    this.introductions?.note(fields[1]);
     this.load(fields, (file) => {
-      const container = this.volumes.containerAt?.(fields[13], file.pid);
-      // Different images have the same working directories.
-      const [cwd, root] = [container?.layers ?? directory, container && fields[13]];
-      this.events.push({ kind: 'exec', ...file, command, place, cwd, root, uid, touches, abridged, crowded });
+      this.executed(file, details, how & NOT_AWAKE ? 0 : undefined);
       this.lookups.executed(file.pid, file.path);
     });
+  }
+
+  /** The binary's name may have been dropped since. */
+  private recall(pid: number, exec: KeptExec, ageMs: number): void {
+    const slot = this.names.find(exec.id);
+    const { sizeBytes } = exec;
+    const path = slot !== NO_SLOT && this.opened(slot, pid, sizeBytes);
+    if (path) this.executed({ timeMs: this.timeMs, pid, path, sizeBytes, cachedPages: UNKNOWN }, exec, ageMs);
+  }
+
+  private executed(file: LoadedFile, details: ExecDetails, unseenMs: number | undefined): void {
+    const { command, place, uid, touches } = details;
+    const container = this.volumes.containerAt?.(details.root, file.pid);
+    // Different images have the same working directories.
+    const [cwd, root] = [container?.layers ?? details.cwd, container && details.root];
+    this.events.push({ kind: 'exec', ...file, command, place, cwd, root, uid, touches, unseenMs });
   }
 
   /** A file that an exec has mapped: `announce` reports it, and the pages that the exec needed follow. */
   private load(
     [, pid, id, sizeBytes, cached, inode, first, count]: number[],
-    announce: (file: Omit<OpenEvent, 'kind' | 'directory'>) => void,
+    announce: (file: LoadedFile) => void,
   ): void {
     const early = this.earlyRuns.get(pid) ?? [];
     const runs = early.filter((run) => run.inode === inode);
@@ -171,6 +228,7 @@ export class Translator {
   private exit(pid: number): void {
     this.earlyRuns.delete(pid);
     this.lookups.exited(pid);
+    this.introductions?.forget(pid);
     for (let at = this.events.length - 1; at >= Math.max(0, this.events.length - 16); at--) {
       const event = this.events[at];
       if (event.kind === 'fork' && event.child === pid) break;

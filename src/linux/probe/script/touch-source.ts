@@ -1,7 +1,6 @@
-import { existsSync } from 'node:fs';
 import { release } from 'node:os';
-import { join } from 'node:path';
 import type { ProbeOptions } from '../options.js';
+import type { Tracepoints } from './tracepoints.js';
 
 export const TOUCH_METHODS = {
   cache: "the page cache's tracepoints",
@@ -21,8 +20,8 @@ export function isLinuxAtLeast(major: number, minor: number): boolean {
 export const canFindMappings = () => isLinuxAtLeast(6, 1);
 
 /** Only x86 has tracepoints for page faults. */
-export const canFollowFaults = (tracefs: string) =>
-  canFindMappings() && existsSync(join(tracefs, 'events/exceptions/page_fault_user'));
+export const canFollowFaults = (tracepoints: Tracepoints) =>
+  canFindMappings() && tracepoints.has('exceptions:page_fault_user');
 
 /**
  * The page cache has had tracepoints for its hits since Linux 6.12. A daemon does without touches before that,
@@ -30,9 +29,9 @@ export const canFollowFaults = (tracefs: string) =>
  */
 export function touchSource(
   { detail, touchFallback }: Pick<ProbeOptions, 'detail' | 'touchFallback'>,
-  tracefs: string,
+  tracepoints: Tracepoints,
 ): TouchSource {
-  if (!touchFallback && existsSync(join(tracefs, 'events/filemap/mm_filemap_map_pages'))) return 'cache';
+  if (!touchFallback && tracepoints.has('filemap:mm_filemap_map_pages')) return 'cache';
   if (!touchFallback && detail !== 'all') return 'none';
-  return touchFallback !== 'mappings' && canFollowFaults(tracefs) ? 'calls' : 'mappings';
+  return touchFallback !== 'mappings' && canFollowFaults(tracepoints) ? 'calls' : 'mappings';
 }

@@ -5,17 +5,17 @@ const QUIET_MS = 100;
 /** For this long after a wait for storage, another is expected. */
 const COLD_MS = 1000;
 const MIN_PATIENCE_MS = 2;
-/** One read from sleep costs bpftrace and the daemon up to 1 ms on a virtual machine, so this keeps to 1%. */
+/** One read from sleep costs the daemon up to 1 ms on a virtual machine, so this keeps to 1%. */
 const MAX_PATIENCE_MS = 100;
 const HURRY_MS = 25;
 /** A program that has paused for less than QUIET_MS goes on with its burst, and its window is no deeper than before. */
 const LATEST_HURRY_MS = 2 * QUIET_MS;
-/** At most this many should collect in the kernel; its smallest buffer holds about 8,000. */
+/** At most this many should collect in the pipe, which holds about 15,000. */
 const MAX_WAITING_EVENTS = 2000;
 
 function isWait(event: StreamEvent): boolean {
   if (event.kind === 'open' || event.kind === 'exec') return event.cachedPages === 0 && event.sizeBytes > 0;
-  return event.kind === 'miss' || event.kind === 'lookup';
+  return event.kind === 'miss' || event.kind === 'lookup' || event.kind === 'wait';
 }
 
 /**
@@ -28,12 +28,10 @@ export class Batching {
   private burstEvents = 0;
   private lastBusyMs = -Infinity;
   private lastWaitMs = -Infinity;
-  private silent = false;
   private hurried = { patienceMs: 0, untilMs: -Infinity };
   private latest = { patienceMs: 0, untilMs: -Infinity };
 
   note(events: readonly StreamEvent[], nowMs: number): void {
-    this.silent = false;
     for (const event of events) {
       this.burstEvents++;
       const waited = isWait(event);
@@ -49,11 +47,6 @@ export class Batching {
     }
   }
 
-  /** A wait brought nothing, as after the exec of an abridged run. Further looks would cost more than a wake-up. */
-  noteSilence(): void {
-    this.silent = true;
-  }
-
   /** Returns whether events may have been waiting longer. A greater hurry runs its course first. */
   hurry(nowMs: number, patienceMs = 0): boolean {
     const beforeMs = this.mostPatienceMs(nowMs);
@@ -63,7 +56,7 @@ export class Batching {
   }
 
   patienceMs(nowMs: number): number {
-    if (this.silent || nowMs - this.lastBusyMs >= QUIET_MS) return 0;
+    if (nowMs - this.lastBusyMs >= QUIET_MS) return 0;
     const ageMs = (nowMs - this.burstStartMs) * Math.min(1, MAX_WAITING_EVENTS / this.burstEvents);
     return Math.round(Math.min(this.mostPatienceMs(nowMs), Math.max(MIN_PATIENCE_MS, ageMs)));
   }

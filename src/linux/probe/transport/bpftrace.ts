@@ -1,8 +1,9 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { accessSync, closeSync, constants, openSync, readSync } from 'node:fs';
 import { cpus } from 'node:os';
-import { hearOnlyOfExits } from '../../system/child-signal.js';
+import { type BpfObject, objectsOf } from '../../system/bpf.js';
 import { memoryFile } from '../../system/memory-file.js';
+import { childrenOf } from '../../system/process-table.js';
 import { Decoder } from '../events/decoder.js';
 import { LastWords } from './last-words.js';
 
@@ -15,8 +16,6 @@ const FIRST_MINOR_WITH_ONE_RING = 19;
 /** Later versions bring a library of their own, which may need types that the script does not name. */
 const LAST_MINOR_WITH_TRIMMED_TYPES = 23;
 const STATE_AFTER_NAME = ') S'.length - 1;
-const NAP_MS = 0.3;
-const NEVER_NOTIFIED = new Int32Array(new SharedArrayBuffer(4));
 
 export interface Script {
   text: string;
@@ -79,16 +78,10 @@ export class Bpftrace {
   readonly ended: Promise<string>;
   readonly lastWords = new LastWords();
   private readonly child: ChildProcess;
-  private paused = false;
   private statFile: number | undefined;
   private readonly stat = Buffer.alloc(48);
 
-  constructor(
-    script: Script,
-    private readonly tools: Tools,
-    output: number,
-    onMessage: (line: string) => void,
-  ) {
+  constructor(script: Script, tools: Tools, output: number, onMessage: (line: string) => void) {
     // Without setpriv, an orphan dies of SIGPIPE at its next heartbeat.
     const [command, ...args] = [...(tools.canTie ? ['setpriv', '--pdeathsig', 'KILL'] : []), 'bpftrace', '-'];
     const types = trimmedTypes(script, tools);
@@ -103,7 +96,6 @@ export class Bpftrace {
     } finally {
       if (types !== undefined) closeSync(types);
     }
-    hearOnlyOfExits();
     this.child.stdin?.on('error', () => {}).end(script.text);
     const text = (line: string) => {
       this.lastWords.add(line);
@@ -122,33 +114,27 @@ export class Bpftrace {
       if (this.statFile !== undefined) closeSync(this.statFile);
       this.statFile = undefined;
     });
-    try {
-      this.statFile = openSync(`/proc/${this.child.pid}/stat`, 'r');
-    } catch {
-      // Then it never counts as asleep, and records are ordered by waiting.
-    }
   }
 
   get pid(): number | undefined {
     return this.child.pid;
   }
 
-  /**
-   * A moment just before it was seen asleep, which it is only when the kernel's buffers are empty or its
-   * pipe is full. Blocks for up to `waitMs`, which is cheaper than another turn of the event loop.
-   */
-  findAsleep(waitMs: number): number | undefined {
-    const deadlineMs = performance.now() + waitMs;
-    for (;;) {
-      const nowMs = performance.now();
-      if (this.isAsleep()) return nowMs;
-      if (nowMs + NAP_MS >= deadlineMs) return undefined;
-      Atomics.wait(NEVER_NOTIFIED, 0, 0, NAP_MS);
+  /** Its maps and programs. Call it once, when they are loaded. It may be the child of a wrapper that stays. */
+  findObjects(): BpfObject[] {
+    for (let pids = [this.child.pid!]; pids.length > 0; pids = pids.flatMap(childrenOf)) {
+      const objects = pids.flatMap(objectsOf);
+      if (objects.length === 0) continue;
+      this.statFile = openSync(`/proc/${objects[0].pid}/stat`, 'r');
+      return objects;
     }
+    return [];
   }
 
-  private isAsleep(): boolean {
-    if (this.statFile === undefined) return false;
+  /** It is only when the kernel's buffers are empty or its pipe is full. */
+  isAsleep(): boolean {
+    // Until `findObjects` it has printed only heartbeats, whose order does not matter.
+    if (this.statFile === undefined) return true;
     try {
       const length = readSync(this.statFile, this.stat, 0, this.stat.length, 0);
       return this.stat[this.stat.lastIndexOf(0x29, length - 1) + STATE_AFTER_NAME] === 0x53;
@@ -157,22 +143,10 @@ export class Bpftrace {
     }
   }
 
-  /**
-   * The kernel wakes bpftrace for each record, which costs ten times as much as printing it, and bpftrace
-   * has no setting against that. While it is stopped, records collect in the kernel's buffers.
-   */
-  pause(): void {
-    // A stopped orphan would never meet its SIGPIPE.
-    if (this.tools.canTie) this.paused = this.child.kill('SIGSTOP');
-  }
-
-  resume(): void {
-    if (this.paused) this.child.kill('SIGCONT');
-    this.paused = false;
-  }
-
   /** On a gentler signal it would first print its maps. The kernel detaches the probes either way. */
   kill(): void {
-    this.child.kill('SIGKILL');
+    // With its group, in case it is a wrapper's child. Until Node has seen it end, the id is still its own.
+    const { pid, exitCode, signalCode } = this.child;
+    if (pid !== undefined && exitCode === null && signalCode === null) process.kill(-pid, 'SIGKILL');
   }
 }

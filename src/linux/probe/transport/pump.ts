@@ -1,6 +1,6 @@
 import { closeSync } from 'node:fs';
 import { Bpftrace, type Script, type Tools } from './bpftrace.js';
-import { Decoder, type WireRecord } from '../events/decoder.js';
+import { Decoder, type RecordKind, type WireRecord } from '../events/decoder.js';
 import type { NameTable } from '../events/names.js';
 import type { ReadLoad } from '../options.js';
 import { ReorderQueue } from './reorder-queue.js';
@@ -20,9 +20,13 @@ const MAX_READS_PER_TURN = 2;
 const MAX_HOLD_MS = 250;
 const RECHECK_MS = 1;
 const GIVE_WAY_MS = 3;
-const PATIENT_RECHECK_MS = 5;
-/** How long a turn may block while bpftrace prints what collected. */
-const CATCH_UP_MS = 2;
+
+interface Flush {
+  readonly askedMs: number;
+  /** The time of the last record that it waits for, once that has been read. */
+  lastUs?: number;
+  readonly resolve: () => void;
+}
 
 export interface PumpSink {
   readonly names: NameTable;
@@ -30,8 +34,6 @@ export interface PumpSink {
   records(records: WireRecord[], offsetMs: number): void;
   /** bpftrace dropped this many. */
   lost(count: number): void;
-  /** Nothing came in all the time that records were allowed to wait. */
-  silence(): void;
   /** How long the next records may wait, to be read together. */
   patienceMs(): number;
   load(): ReadLoad;
@@ -52,6 +54,7 @@ export class Pump {
   private held: { newestUs: number; untilMs: number } | undefined;
   private timer: NodeJS.Timeout | undefined;
   private immediate: NodeJS.Immediate | undefined;
+  private flushes: Flush[] = [];
   private behindSinceMs: number | undefined;
   private gaveWay = false;
   private closed = false;
@@ -85,7 +88,21 @@ export class Pump {
 
   /** Takes a turn as soon as the event loop allows. */
   wake(): void {
-    if (!this.closed) this.immediate ??= setImmediate(() => this.turn(false));
+    if (!this.closed) this.immediate ??= setImmediate(() => this.turn());
+  }
+
+  /** Resolves once every record that the kernel has made so far has been passed on, or the pump is closed. */
+  flush(): Promise<void> {
+    if (this.closed) return Promise.resolve();
+    this.wake();
+    return new Promise((resolve) => this.flushes.push({ askedMs: performance.now(), resolve }));
+  }
+
+  /** Adds a record of the daemon's own, in its place among the script's. */
+  insert(kind: RecordKind, field: number): void {
+    const nowUs = Math.floor(1000 * (performance.now() - this.offsetMs));
+    this.queue.push({ kind, fields: [Math.max(this.queue.newestUs, nowUs), field] });
+    this.wake();
   }
 
   /** Puts off a turn that is due, for long enough that the event loop can read a request and answer it. */
@@ -96,7 +113,7 @@ export class Pump {
     clearImmediate(this.immediate);
     clearTimeout(this.timer);
     this.immediate = undefined;
-    this.turnAfter(GIVE_WAY_MS, false);
+    this.turnAfter(GIVE_WAY_MS);
   }
 
   close(): void {
@@ -105,62 +122,73 @@ export class Pump {
     clearImmediate(this.immediate);
     this.bpftrace.kill();
     this.pipe.close();
+    for (const { resolve } of this.flushes.splice(0)) resolve();
   }
 
-  private turn(patient: boolean): void {
+  private turn(): void {
     clearTimeout(this.timer);
     clearImmediate(this.immediate);
     this.timer = this.immediate = undefined;
     this.gaveWay = false;
-    this.bpftrace.resume();
     const load = this.sink.load();
     if (
       load === 'saturated' &&
       performance.now() - (this.behindSinceMs ??= performance.now()) < MAX_YIELD_MS
     ) {
       this.pipe.listen(false);
-      return this.turnAfter(YIELD_RECHECK_MS, patient);
+      return this.turnAfter(YIELD_RECHECK_MS);
     }
     const batch = load === 'idle' ? MAX_BATCH : SHORT_BATCH;
-    const progress = this.fill(batch, patient || this.sink.patienceMs() > 0 ? CATCH_UP_MS : 0);
+    const isDry = this.fill();
     const untilUs = this.queue.length >= MAX_QUEUED ? Infinity : this.safeUs;
     const records = this.queue.take(untilUs, batch);
     if (records.length > 0) this.sink.records(records, this.offsetMs);
-    else if (patient && progress === 'caught up' && this.queue.length === 0) this.sink.silence();
     if (this.closed) return;
+    this.endFlushes();
 
-    const behind = progress === 'unread' || this.queue.has(untilUs);
+    const behind = !isDry || this.queue.has(untilUs);
     if (!behind) this.behindSinceMs = undefined;
-    const patienceMs = this.sink.patienceMs();
+    const patienceMs = this.flushes.length > 0 ? 0 : this.sink.patienceMs();
     this.pipe.listen(!behind && patienceMs === 0);
     if (behind) this.wake();
-    else if (patienceMs > 0 && progress === 'caught up') {
-      this.bpftrace.pause();
-      this.turnAfter(patienceMs, true);
-    } else if (patienceMs > 0) this.turnAfter(Math.min(patienceMs, PATIENT_RECHECK_MS), true);
-    else if (this.queue.length > 0) this.turnAfter(RECHECK_MS, false);
+    else if (patienceMs > 0 && !this.held) this.turnAfter(patienceMs);
+    else if (this.queue.length > 0 || this.flushes.length > 0) this.turnAfter(RECHECK_MS);
   }
 
-  private turnAfter(delayMs: number, patient: boolean): void {
-    this.timer = setTimeout(() => this.turn(patient), delayMs);
+  private turnAfter(delayMs: number): void {
+    this.timer = setTimeout(() => this.turn(), delayMs);
   }
 
-  /** Reads what there is room and time for, and raises `safeUs`. */
-  private fill(batch: number, waitMs: number): 'unread' | 'busy' | 'caught up' {
-    const asleepMs = this.bpftrace.findAsleep(this.queue.length < batch ? waitMs : 0);
-    const asleepUs = Math.max(this.queue.newestUs, ((asleepMs ?? 0) - this.offsetMs) * 1000);
+  private endFlushes(): void {
+    const { queue } = this;
+    this.flushes = this.flushes.filter((flush) => {
+      // In a flood bpftrace is never seen asleep, but later records come.
+      if (queue.newestUs / 1000 + this.offsetMs > flush.askedMs + MAX_HOLD_MS)
+        flush.lastUs ??= queue.newestUs;
+      if (flush.lastUs === undefined || queue.has(flush.lastUs)) return true;
+      flush.resolve();
+      return false;
+    });
+  }
+
+  /** Reads what there is room and time for, and raises `safeUs`. Gives whether the pipe is empty. */
+  private fill(): boolean {
+    const lookedMs = performance.now();
+    const wasAsleep = this.bpftrace.isAsleep();
+    const asleepUs = Math.max(this.queue.newestUs, (lookedMs - this.offsetMs) * 1000);
     const before = this.bytesRead;
     let dry = false;
     for (let reads = 0; !dry && reads < MAX_READS_PER_TURN && this.queue.length < MAX_QUEUED; reads++)
       dry = this.pipe.read();
-    if (!dry) return 'unread';
-    if (asleepMs === undefined || this.bytesRead - before >= this.pipe.capacityBytes / 2) {
+    if (!dry) return false;
+    if (!wasAsleep || this.bytesRead - before >= this.pipe.capacityBytes / 2) {
       this.releaseOverdue();
-      return 'busy';
+      return true;
     }
     this.safeUs = Math.max(this.safeUs, asleepUs);
     this.held = undefined;
-    return 'caught up';
+    for (const flush of this.flushes) flush.lastUs ??= this.queue.newestUs;
+    return true;
   }
 
   /** The wait counts from arrival: when bpftrace is far behind, an old record may have older ones to come. */

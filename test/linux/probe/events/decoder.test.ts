@@ -5,7 +5,7 @@ import { NameTable } from '../../../../src/linux/probe/events/names.js';
 import { Translator } from '../../../../src/linux/probe/events/translator.js';
 
 const SEEDED = { seed: 1, numRuns: 500 };
-const COUNTS = { O: 6, D: 4, X: 14, I: 8, M: 5, B: 5, T: 5, E: 4, V: 2, F: 3, Q: 2, S: 1, A: 3, H: 1 };
+const COUNTS = { O: 6, D: 4, X: 15, I: 8, M: 5, B: 5, T: 5, E: 4, V: 2, F: 3, Q: 2, S: 1, Z: 5, R: 4, H: 1 };
 
 function decode(text, cuts = []) {
   const out = { records: [], names: [], texts: [] };

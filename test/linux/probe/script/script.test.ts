@@ -4,10 +4,10 @@ import { buildScript } from '../../../../src/linux/probe/script/script.js';
 import { describeKernel } from '../../../support/kernel.js';
 
 describeKernel('the script', () => {
-  test.each([{}, { detail: 'all', touchFallback: true }])(
+  test.each([{ sleeps: true }, { detail: 'all', touchFallback: true }])(
     'has no negative constant, which bpftrace 0.25.0 would cast without its sign: %j',
     (options) => {
-      const { text } = buildScript({ ...options, token: 1, tracefs: checkPlatform().tracefs });
+      const { text } = buildScript({ ...options, tracefs: checkPlatform().tracefs });
       expect(text.match(/.*-\d.*/g)).toBeNull();
     },
   );

@@ -13,14 +13,6 @@ test('warm opens wait as long as their burst has lasted, within limits', () => {
   expect([0, 30, 5000].map((ms) => afterWarmBurst(ms).patienceMs(ms))).toEqual([2, 30, 100]);
 });
 
-test('a wait that brought nothing ends the waiting, until the burst goes on', () => {
-  const batching = afterWarmBurst(30);
-  batching.noteSilence();
-  expect(batching.patienceMs(60)).toBe(0);
-  batching.note([open(70)], 70);
-  expect(batching.patienceMs(70)).toBe(70);
-});
-
 test("a dense burst is read before the kernel's buffer fills", () => {
   expect(afterWarmBurst(1000, 200).patienceMs(1000)).toBe(10);
 });
