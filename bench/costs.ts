@@ -3,7 +3,7 @@ import { cpSync, mkdtempSync, readFileSync, realpathSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Failure } from '#prefetchd/base/failure.js';
 import { formatCount, formatDuration } from '#prefetchd/base/units.js';
-import { Daemon } from './daemon.js';
+import { ALWAYS_AWAKE, Daemon } from './daemon.js';
 import type { Stage } from './stage.js';
 import { formatImage } from './storage/image.js';
 import { cloud } from './storage/index.js';
@@ -39,13 +39,14 @@ const megabytes = (bytes: number) => `${Math.round(bytes / 1e6)} MB`;
 /** Of a daemon that has worked, since that may keep memory and timers that a new one lacks. */
 async function memoryAndIdleTime(stage: Stage): Promise<Record<string, string>> {
   await stage.use(cloud, manyFiles);
-  const daemon = await Daemon.start(stage.sandbox, [...programOf(PROJECT), 'run']);
+  const daemon = await Daemon.start(stage.sandbox, [...programOf(PROJECT), 'run'], { config: ALWAYS_AWAKE });
   let files = 0;
   for (let runs = 0; runs < 2 || (files < MANY_FILES && runs < MOST_RUNS); runs++) {
     await stage.emptyAndHurry();
     await stage.time({ workload: manyFiles });
     files = (await daemon.settledStatus()).model.files;
   }
+  daemon.reload('');
   await daemon.client.checkpoint();
   const { daemonBytes, probeBytes } = residentBytesOf(daemon.pid);
   const cpuMs = cpuMsOfDaemon(daemon.pid);

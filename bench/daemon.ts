@@ -14,7 +14,14 @@ export interface DaemonOptions {
   state?: string;
   /** Whom it watches; by default the workloads' user. */
   uid?: number;
+  config?: string;
 }
+
+/** What a daemon does in its first seconds is no cost of leaving it on. */
+export const BEFORE_WARM_RUNS_MS = 10_000;
+
+/** For work that is meant to load the daemon, and that the probe would sleep through. */
+export const ALWAYS_AWAKE = 'probe_allowance = "100%"\n';
 
 const running = new Set<Started>();
 
@@ -35,11 +42,11 @@ export function newState(sandbox: Sandbox, original?: string): string {
 export class Daemon {
   /** Starts one, and waits until it is running. `command` stands for `prefetchd run`. */
   static async start(sandbox: Sandbox, command: Argv, options: DaemonOptions = {}): Promise<Daemon> {
-    const { state = newState(sandbox), uid = sandbox.uid } = options;
+    const { state = newState(sandbox), uid = sandbox.uid, config = '' } = options;
     const home = mkdtempSync(`${sandbox.memory}/daemon-`);
     const client = new Client(`${home}/control.sock`);
     // It keeps the machine's own configuration out.
-    writeFileSync(`${home}/config.toml`, '');
+    writeFileSync(`${home}/config.toml`, config);
     const server = startServer([
       ...[...command, '--config', `${home}/config.toml`, '--state-dir', state],
       ...['--socket', client.socket, '--uid', uid],
@@ -51,12 +58,13 @@ export class Daemon {
       return (await client.status().catch(() => undefined))?.state === 'running';
     };
     await until('prefetchd to be running', isRunning, { everyMs: 25, timeoutMs: START_TIMEOUT_MS });
-    return new Daemon(server, client);
+    return new Daemon(server, client, `${home}/config.toml`);
   }
 
   private constructor(
     private readonly server: Started,
     readonly client: Client,
+    private readonly configFile: string,
   ) {}
 
   get pid(): number {
@@ -67,6 +75,11 @@ export class Daemon {
   async settledStatus(): Promise<Status> {
     await this.client.predict(['/']);
     return this.client.status();
+  }
+
+  reload(config: string): void {
+    writeFileSync(this.configFile, config);
+    this.server.signal('SIGHUP');
   }
 
   async stop(): Promise<void> {

@@ -1,6 +1,7 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { Failure } from '#prefetchd/base/failure.js';
 import { manyFiles, measureCosts } from './costs.js';
+import { leaveOn } from './leaving-on.js';
 import { measure } from './measure.js';
 import { type Options, parseOptions } from './options.js';
 import { prepare } from './prepare.js';
@@ -63,6 +64,7 @@ await runProgram(() => {
     // Better to refuse the file now than after the first workload.
     if (!options.prepare) closeSync(openSync(placeFor(options.json), 'a'));
     if (options.against) await run([`${options.against}/scripts/setup.sh`, 'build']);
+    if (options.leaveOnMinutes) return leaveOn(options.leaveOnMinutes, options);
     await prepare(options.entries);
     if (options.isWhole) await buildImage([manyFiles.layer]);
     if (!options.prepare) await benchmark(options);

@@ -18,6 +18,8 @@ export interface Options {
   against?: string;
   json: string;
   prepare: boolean;
+  /** In place of the table, measure a daemon that is left on for this long. */
+  leaveOnMinutes?: number;
 }
 
 export const DEFAULT_RESULTS = `${PROJECT}/build/benchmark.json`;
@@ -47,10 +49,10 @@ function otherCheckout(path: string): string {
   return userPath(path);
 }
 
-function positiveInteger(rounds: number): number {
-  if (!Number.isInteger(rounds) || rounds < 1) throw new Error('--rounds must be a whole number, 1 or more.');
-  return rounds;
-}
+const positiveInteger = (flag: string) => (value: number) => {
+  if (!Number.isInteger(value) || value < 1) throw new Error(`--${flag} must be a whole number, 1 or more.`);
+  return value;
+};
 
 export function parseOptions(args: string[]): Options {
   const one = { type: 'string', requiresArg: true } as const;
@@ -75,7 +77,14 @@ export function parseOptions(args: string[]): Options {
         type: 'number',
         describe: 'Timed runs of each cell',
         default: 1,
-        coerce: positiveInteger,
+        coerce: positiveInteger('rounds'),
+      },
+      'leave-on': {
+        ...one,
+        type: 'number',
+        describe: 'In place of the table: what this many minutes of warm work, and of hopeless waits, cost',
+        coerce: positiveInteger('leave-on'),
+        conflicts: ['quick', 'cross', 'set', 'workload', 'condition', 'storage', 'prefetcher'],
       },
       against: { ...one, describe: 'Measure this checkout too', coerce: otherCheckout },
       json: {
@@ -119,5 +128,6 @@ export function parseOptions(args: string[]): Options {
     against,
     json: given.json ?? DEFAULT_RESULTS,
     prepare: given.prepare,
+    leaveOnMinutes: given.leaveOn,
   };
 }

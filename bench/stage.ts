@@ -19,6 +19,8 @@ export interface Run {
   variant?: number;
   /** It is the workload's earlier release: in a directory of its own, or where the present one will be. */
   earlier?: 'beside' | 'in place';
+  /** How long it may take, if not five minutes. */
+  timeoutMs?: number;
   /** Changes the command. */
   wrap?: (launch: Launch) => Launch;
 }
@@ -93,11 +95,11 @@ export class Stage {
     what: Run,
     alongside = () => Promise.resolve<unknown>(undefined),
   ): Promise<Record<string, number>> {
-    const { workload, wrap = (launch) => launch } = what;
+    const { workload, wrap = (launch) => launch, timeoutMs = TIMEOUT_MS } = what;
     const wrapped = wrap(this.disk.launch?.() ?? this.#prepare(what));
     const { argv, uid, ...options } = workload.listens ? behindRoot(['unshare', '--net'], wrapped) : wrapped;
     const startMs = performance.now();
-    const timed = run(argv, { ...options, uid, gid: uid, timeout: TIMEOUT_MS }).then(
+    const timed = run(argv, { ...options, uid, gid: uid, timeout: timeoutMs }).then(
       (printed) => [printed, performance.now() - startMs] as const,
     );
     const both = [timed, alongside()] as const;

@@ -1,11 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Daemon, type DaemonOptions, newState } from '../daemon.js';
+import { BEFORE_WARM_RUNS_MS, Daemon, type DaemonOptions, newState } from '../daemon.js';
 import { run } from '../system/processes.js';
 import { programOf } from '../system/project.js';
 import { keyOf, type Prefetcher, type School } from './prefetcher.js';
-
-/** What a daemon does in its first seconds is no cost of leaving it on. */
-const BEFORE_WARM_RUNS_MS = 10_000;
 
 function start({ stage, checkout }: School, options: DaemonOptions): Promise<Daemon> {
   const command = [...programOf(checkout), 'run'];

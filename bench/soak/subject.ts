@@ -4,6 +4,7 @@ import { connect, type Socket } from 'node:net';
 import type { ProcessCost } from '#prefetchd/base/totals.js';
 import type { State, Status } from '#prefetchd/control/api.js';
 import { Client } from '#prefetchd/control/client.js';
+import { ALWAYS_AWAKE } from '../daemon.js';
 import { median } from '../report/statistics.js';
 import { processesOf } from '../system/proc.js';
 import { type Started, startServer, until } from '../system/processes.js';
@@ -34,7 +35,7 @@ function usageOf(pids: number[], costs: (ProcessCost | null)[]): Usage {
   };
 }
 
-/** The daemon under test, with its default limits, and the faults that can be done to it. */
+/** The daemon under test, with its default limits but always awake, and the faults that can be done to it. */
 export class Subject {
   readonly client: Client;
   private readonly configFile: string;
@@ -128,6 +129,9 @@ export class Subject {
   }
 
   #configure(round: number) {
-    writeFileSync(this.configFile, `checkpoint_interval = "10s"\nexclude_paths = ["excluded-${round}"]\n`);
+    writeFileSync(
+      this.configFile,
+      `${ALWAYS_AWAKE}checkpoint_interval = "10s"\nexclude_paths = ["excluded-${round}"]\n`,
+    );
   }
 }

@@ -14,7 +14,7 @@ const slow = (name: Profile): Storage => ({
 export const cloud = slow('cloud');
 
 /** The machine's own disk, through a loop device so that its cache can be emptied alone. */
-const local: Storage = {
+export const local: Storage = {
   name: 'local',
   isFast: true,
   async open({ state, root }, { layers }) {
