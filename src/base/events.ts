@@ -90,7 +90,7 @@ export interface LookupEvent extends ProcessEvent {
   thread?: number;
 }
 
-/** A thread of the process has been blocked on storage until now. */
+/** A thread of the process was blocked on storage, and has run from then until now. */
 export interface WaitEvent extends ProcessEvent {
   kind: 'wait';
   waitMs: number;

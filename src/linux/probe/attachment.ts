@@ -171,10 +171,7 @@ export class Attachment {
     if (!attention.report.awake) sleeper.review();
   }
 
-  private emit(all: StreamEvent[]): void {
-    // A thread that slept through a nap of the probe's has done more than wait since.
-    const wokeMs = this.sleeper?.wokeMs ?? 0;
-    const events = all.filter((event) => event.kind !== 'wait' || event.timeMs - event.waitMs >= wokeMs);
+  private emit(events: StreamEvent[]): void {
     if (events.length === 0 || this.closed) return;
     this.batching.note(events, performance.now());
     this.sleeper?.noteEvents(events);

@@ -52,6 +52,7 @@ const MAX_ENTRIES = 256;
 
 type Reason = keyof typeof REASONS;
 const ALL_REASONS = Object.keys(REASONS) as Reason[];
+const COLD_REASONS = ALL_REASONS.filter((reason) => reason !== 'command');
 
 /** Some means the waits of young processes, and commands that are known. */
 export const HEEDS = { none: 0, some: 1, every: 2 };
@@ -97,6 +98,7 @@ export class Attention {
   private isCostly = false;
   private held = { untilMs: -Infinity, words: '' };
   private stirredUntilMs = -Infinity;
+  private requestedMs = -Infinity;
   private readonly claims = {
     command: new Claim(),
     wait: new Claim(),
@@ -117,7 +119,11 @@ export class Attention {
 
   /** A process has asked storage for something while the probe slept. */
   noteRequest(pid: number, source: number, isYoung: boolean, nowMs: number): void {
-    this.claim(isYoung ? 'start' : 'wait', pid, nowMs + GRACE_MS);
+    // A wait that outlasts the probe's patience is never measured. The next request shows about how long it took.
+    const sinceMs = nowMs - this.requestedMs;
+    const patienceMs = 2 * sinceMs < LONGEST_PAUSE_MS ? Math.max(GRACE_MS, 2 * sinceMs) : GRACE_MS;
+    this.requestedMs = nowMs;
+    this.claim(isYoung ? 'start' : 'wait', pid, nowMs + patienceMs);
     this.trial = { source, requests: 0, isSlow: false };
   }
 
@@ -191,8 +197,8 @@ export class Attention {
       ignoredSources: [...this.fastSources].flatMap(([source, { untilMs }]) =>
         nowMs < untilMs ? source : [],
       ),
-      // Touches are most of the events of a build, and a start that is being helped has no CPU time to spare.
-      mutesTouches: this.isFlooded || nowMs < this.claims.reading.untilMs,
+      // Touches are most of the events. A cold run has no CPU time to spare, and its misses teach the same.
+      mutesTouches: this.isFlooded || COLD_REASONS.some((each) => nowMs < this.claims[each].untilMs),
     };
   }
 

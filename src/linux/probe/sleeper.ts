@@ -18,8 +18,6 @@ export interface SleeperSink {
 
 /** Carries out the orders of `Attention` for one run of the script. */
 export class Sleeper {
-  /** When the costly programs were last attached. */
-  wokeMs = Infinity;
   mode: Orders['mode'] = 'asleep';
   private readonly switchboard: Switchboard;
   private last: Orders | undefined;
@@ -100,7 +98,6 @@ export class Sleeper {
     if (mode === this.mode) return;
     // Opens are about to go unseen, which only a sleep tells the engine.
     if (this.mode === 'awake') mode = 'asleep';
-    if (mode === 'awake') this.wokeMs = performance.now();
     if (mode === 'asleep') this.controls.set('naps', ++this.naps);
     this.controls.set('mode', MODES[(this.mode = mode)]);
     if (mode === 'asleep') this.sink.gap(false);

@@ -108,6 +108,14 @@ test('a slow start keeps it awake for as long as it uses what was read for it', 
   expect(host.orders.mode).toBe('asleep');
 });
 
+test('storage that takes a second for each request keeps it awake from the second on', () => {
+  const host = new Host();
+  for (const share of [0.25, 1]) {
+    host.attention.noteRequest(1, DISK, true, host.nowMs);
+    expect(host.pass(1000)).toBe(share);
+  }
+});
+
 test('storage that is too fast to gain from is soon ignored, and heeded again once it is slow', () => {
   const host = new Host();
   expect(host.pass(10 * MINUTE_MS, () => host.waits({ waitMs: 0.08 }))).toBeLessThan(0.005);
@@ -152,9 +160,10 @@ test('a hold costs nothing, and an allowance of 100% never sleeps', () => {
 
 test('a flood of touches is muted, until the probe has slept', () => {
   const host = new Host();
-  host.pass(100, host.waits);
+  host.pass(100, host.builds);
+  expect(host.orders).toMatchObject({ mode: 'awake', mutesTouches: false });
   host.attention.noteEvents(Array(40_000).fill({ kind: 'touch', pid: 9 }), host.nowMs);
-  host.pass(100, host.waits);
+  host.pass(100, host.builds);
   expect(host.orders).toMatchObject({ mode: 'awake', mutesTouches: true });
   host.pass(6000);
   expect(host.orders).toMatchObject({ mode: 'asleep', mutesTouches: false });

@@ -21,7 +21,7 @@ const [DIRECT, OPEN_UNSEEN, THREAD] = [1, 2, 4];
 const [TOUCHES, NOT_AWAKE] = [1, 2];
 const [YOUNG, OWN] = [1, 2];
 /** The records whose second field is a process that has just acted. */
-const BY_PROCESS = new Set('ODXIWEMTBZRF');
+const BY_PROCESS = new Set('ODXIWEMTBRF');
 const MAX_EARLY_RUNS = 64;
 
 type LoadedFile = Omit<OpenEvent, 'kind' | 'directory'>;
