@@ -14,7 +14,10 @@ export class Commands {
   /** Hashes of arguments. */
   private known: ReadonlySet<number> = new Set();
   /** By use, the longest settled first. Times are the kernel's. */
-  private readonly settled = new Map<number, { command: number; reports: number; untilUs: number }>();
+  private readonly settled = new Map<
+    number,
+    { command: number; isNew: boolean; reports: number; untilUs: number }
+  >();
 
   constructor(private readonly enter: (table: Table, key: number, value: number) => void) {}
 
@@ -35,11 +38,12 @@ export class Commands {
     if (before && timeUs < before.untilUs) return false;
     const reports = Math.min((before?.reports ?? 0) + 1, SETTLED_MS.length);
     const untilUs = timeUs + 1000 * SETTLED_MS[reports - 1];
+    const isNew = before?.isNew ?? !this.known.has(command);
     this.settled.delete(use);
     if (this.settled.size >= MAX_SETTLED) this.drop(this.settled.keys().next().value!);
-    this.settled.set(use, { command, reports, untilUs });
+    this.settled.set(use, { command, isNew, reports, untilUs });
     this.enter('settled', use, untilUs);
-    return reports <= RUNS_TO_LEARN || reports === SETTLED_MS.length;
+    return (isNew && reports <= RUNS_TO_LEARN) || reports === SETTLED_MS.length;
   }
 
   /** Files of the commands that match may be cold now. */

@@ -136,7 +136,7 @@ test('a slow disk is not ignored for the empty files or the fast disk beside it'
   ]) {
     host.pass(STEP_MS, host.waits);
     host.attention.noteEvents(events, host.nowMs);
-    host.pass(1000);
+    host.pass(3000);
     expect(host.orders).toMatchObject({ mode: 'asleep', ignoredSources: [] });
   }
 });

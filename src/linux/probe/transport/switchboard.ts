@@ -51,13 +51,13 @@ export class Switchboard {
   /**
    * Takes a step towards having the costly programs attached or not, and says whether they all are. The kernel lets
    * nobody attach during a detaching, so those go one at a time, and waking waits for one at most. The script's first, which
-   * sees opens, comes first and goes last.
+   * sees opens and costs most, comes first and goes first.
    */
   connect(wanted: boolean): boolean {
     const costly = this.plugs.filter(({ when }) => when === 'awake');
     if (this.isDetaching) return false;
     if (wanted) for (const plug of costly) this.attach(plug);
-    else this.detach(costly.findLast(({ event }) => event !== undefined));
+    else this.detach(costly.find(({ event }) => event !== undefined));
     return wanted;
   }
 
