@@ -35,8 +35,9 @@ class Ordered extends Attention {
 }
 
 const NUMBERS = process.arch === 'x64' ? { mmap: 9 } : { mmap: 222 };
-/** It evaluates each line, and has used all that a test's lines need before it answers the first. */
-const SERVANT = '$| = 1; while (<STDIN>) { eval; die $@ if $@; print "\\n" }';
+/** It evaluates each line. It naps before it answers, since a wait is reported when its thread next sleeps. */
+const SERVANT =
+  '$| = 1; while (<STDIN>) { eval; die $@ if $@; select undef, undef, undef, 0.02; print "\\n" }';
 const tracepointsHeld = () =>
   readdirSync('/proc/self/fd').filter((fd) => {
     try {
